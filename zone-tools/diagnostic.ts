@@ -1,0 +1,36 @@
+/** Lines and columns count from 1. */
+export interface Place {
+  readonly file: string;
+  readonly line: number;
+  readonly column: number;
+}
+
+export interface Diagnostic extends Place {
+  readonly severity: 'error' | 'warning';
+  /** Stable, in kebab case, and listed in docs/diagnostics.md. */
+  readonly code: string;
+  readonly message: string;
+  readonly remedy: string;
+}
+
+const diagnostic =
+  (severity: Diagnostic['severity']) =>
+  ({ file, line, column }: Place, code: string, message: string, remedy: string): Diagnostic => ({
+    severity,
+    code,
+    file,
+    line,
+    column,
+    message,
+    remedy,
+  });
+
+export const errorAt = diagnostic('error');
+export const warningAt = diagnostic('warning');
+
+export const startOf = (file: string): Place => ({ file, line: 1, column: 1 });
+export const formatPlace = ({ file, line, column }: Place): string => `${file}:${line}:${column}`;
+export const isError = ({ severity }: Diagnostic): boolean => severity === 'error';
+
+export const byPlace = (a: Place, b: Place): number =>
+  Number(a.file > b.file) - Number(a.file < b.file) || a.line - b.line || a.column - b.column;

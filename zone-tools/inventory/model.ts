@@ -1,0 +1,135 @@
+/**
+ * What inventory files say, checked and normalised, with no default applied. Times are Unix seconds and durations are
+ * seconds. Domain names are lower-case A-labels with no final dot. Keys and proofs are unpadded standard Base64.
+ */
+import type { AidAuth, AidProto, AidVersion } from '../../protocol/aid-record.js';
+import type { AgentType, Policy } from '../../protocol/apertoid-record.js';
+import type { Diagnostic, Place } from '../diagnostic.js';
+
+export interface Located<T> {
+  readonly value: T;
+  readonly at: Place;
+}
+
+export interface Rollover {
+  readonly lifetime: number;
+  readonly before: number;
+  readonly ttl: number;
+  readonly strategy: 'in-place' | 'overlap';
+}
+
+export interface ListedKey {
+  readonly at: Place;
+  readonly public: string;
+  readonly from?: number;
+  readonly expires: number;
+  readonly prev?: string;
+}
+
+interface AgentBase {
+  readonly selector: string;
+  readonly at: Place;
+}
+
+export interface EndpointAgent extends AgentBase {
+  readonly kind: 'endpoint';
+  /** As it is published. */
+  readonly url: string;
+  readonly type?: AgentType;
+  readonly ttl?: number;
+  readonly rollover?: Partial<Rollover>;
+  /** Listed keys are in the order of their expiry. An agent with no key has an empty list. */
+  readonly keys: 'managed' | readonly ListedKey[];
+}
+
+export interface IncludeAgent extends AgentBase {
+  readonly kind: 'include';
+  readonly include: string;
+  readonly ttl?: number;
+}
+
+export interface RevokedAgent extends AgentBase {
+  readonly kind: 'revoked';
+  /** The public keys that are still listed beside `revoked: true`. */
+  readonly listed: readonly string[];
+}
+
+export type Agent = EndpointAgent | IncludeAgent | RevokedAgent;
+
+export interface DiscoveryKey {
+  readonly at: Place;
+  readonly public: string;
+  /** Always present when the entry publishes `aid1`. */
+  readonly kid?: string;
+  readonly from?: number;
+}
+
+interface DiscoveryBase {
+  readonly at: Place;
+  /** The whole owner, such as `_agent._a2a.app.example.com`. */
+  readonly owner: string;
+  readonly ttl?: number;
+}
+
+export interface DiscoveryEndpoint extends DiscoveryBase {
+  readonly kind: 'endpoint';
+  readonly uri: string;
+  readonly proto: AidProto;
+  readonly auth?: AidAuth;
+  readonly desc?: string;
+  readonly docs?: string;
+  readonly dep?: number;
+  /** Sorted, and never empty. */
+  readonly versions: readonly AidVersion[];
+  /** Listed keys are in the order of `from`, which only the first may lack. */
+  readonly keys: 'managed' | readonly DiscoveryKey[];
+}
+
+export interface DiscoveryAlias extends DiscoveryBase {
+  readonly kind: 'alias';
+  /** The whole target, such as `_agent.example.com`. */
+  readonly target: string;
+}
+
+export type Discovery = DiscoveryEndpoint | DiscoveryAlias;
+
+/** The domain-wide settings, by their path in the file. Each may be given once among all of a domain's files. */
+export interface SettingValues {
+  policy: Policy;
+  /** A bare address, without `mailto:`. */
+  reports: string;
+  'zone.nameservers': readonly string[];
+  /** A bare mail address. */
+  'zone.contact': string;
+  'zone.mode': 'delegated' | 'apex';
+  /** As typed: relative to the file that names it. */
+  'zone.base': string;
+  'zone.negative_ttl': number;
+  'defaults.type': AgentType;
+  'defaults.ttl': number;
+  'defaults.rollover.lifetime': number;
+  'defaults.rollover.before': number;
+  'defaults.rollover.ttl': number;
+  'defaults.rollover.strategy': Rollover['strategy'];
+}
+
+export type Settings = { readonly [K in keyof SettingValues]?: Located<SettingValues[K]> };
+
+/** One YAML document: a share of one domain. */
+export interface DomainPart {
+  readonly domain: string;
+  /** Where the domain is named. */
+  readonly at: Place;
+  readonly settings: Settings;
+  /** An agent with an error is left out; one given twice in the document stands once. */
+  readonly agents: readonly Agent[];
+  readonly discovery: readonly Discovery[];
+  /** Whether the document has an error, and so must not be published. */
+  readonly broken: boolean;
+}
+
+export interface InventoryFile {
+  readonly parts: readonly DomainPart[];
+  /** Everything that can be said of this file alone and without a clock. */
+  readonly diagnostics: readonly Diagnostic[];
+}
