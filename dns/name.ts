@@ -18,12 +18,17 @@ export class NameError extends Error {
 
 const PLAIN_LABEL = /^[a-z0-9_*/-]+$/;
 
+const PLAIN_NAME = /^(?:[a-z0-9_*/-]{1,63}\.)+$/;
+
 const lowerAscii = (label: string): string => label.replace(/[A-Z]+/g, (letters) => letters.toLowerCase());
 
+/** Knot takes no other character bare. `\#` would start generic data, and BIND reads `\[` as a bit-string label. */
 function labelText(label: string): string {
   if (PLAIN_LABEL.test(label)) return label;
-  return lowerAscii(label).replace(/[^!-~]|["$().;@\\]/g, (char) =>
-    char > ' ' && char <= '~' ? `\\${char}` : `\\${String(char.charCodeAt(0)).padStart(3, '0')}`,
+  return lowerAscii(label).replace(/[^a-z0-9_*/-]/g, (char) =>
+    char > ' ' && char <= '~' && !'#[\\'.includes(char)
+      ? `\\${char}`
+      : `\\${String(char.charCodeAt(0)).padStart(3, '0')}`,
   );
 }
 
@@ -55,6 +60,8 @@ export function parseName(text: string, origin: Name = '.'): Name {
   if (text === '.') return text;
   if (text === '') throw new NameError('the name is empty');
   if (/[\u0100-\uffff]/.test(text)) throw new NameError('the name is not ASCII: write its xn-- form');
+  const absolute = text.endsWith('.') ? text : origin === '.' ? `${text}.` : `${text}.${origin}`;
+  if (absolute.length < MAX_NAME_BYTES && PLAIN_NAME.test(absolute)) return absolute;
   const written = splitText(text);
   const labels = written.at(-1) === '' ? written.slice(0, -1) : [...written, ...labelsOf(origin)];
   let bytes = 1;

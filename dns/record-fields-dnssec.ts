@@ -1,0 +1,111 @@
+import { base32hexnopad } from '@scure/base';
+import { shown, type TokenCursor } from './master-values.js';
+import { type Field, MALFORMED, salt, uint, uintBytes, withLength } from './record-fields.js';
+
+const ALGORITHMS = new Map(
+  Object.entries({
+    RSAMD5: 1,
+    DH: 2,
+    DSA: 3,
+    RSASHA1: 5,
+    NSEC3DSA: 6,
+    'DSA-NSEC3-SHA1': 6,
+    NSEC3RSASHA1: 7,
+    'RSASHA1-NSEC3-SHA1': 7,
+    RSASHA256: 8,
+    RSASHA512: 10,
+    ECDSAP256SHA256: 13,
+    ECDSAP384SHA384: 14,
+    ED25519: 15,
+    ED448: 16,
+  }),
+);
+
+/** A number or its mnemonic (RFC 4034 §2.2). */
+export const algorithm: Field = {
+  ...uint(1),
+  read(cursor) {
+    const number = ALGORITHMS.get(cursor.peek()?.text.toUpperCase() ?? '');
+    if (number === undefined) return uint(1).read(cursor);
+    cursor.next();
+    return uintBytes(number, 1);
+  },
+};
+
+const timeText = (seconds: number): string => new Date(seconds * 1000).toISOString().replace(/\D/g, '').slice(0, 14);
+
+/** YYYYMMDDHHmmSS or seconds, modulo 2^32 (RFC 4034 §3.2). */
+export const timestamp: Field = {
+  ...uint(4),
+  read(cursor) {
+    if (cursor.peek()?.text.length !== 14) return uint(4).read(cursor);
+    const text = cursor.next();
+    const seconds = Date.parse(text.replace(/(....)(..)(..)(..)(..)(..)/, '$1-$2-$3T$4:$5:$6Z')) / 1000;
+    if (!(seconds >= 0) || timeText(seconds) !== text) cursor.fail(`${shown(text)} is not a time as YYYYMMDDHHmmSS`);
+    return uintBytes(seconds >>> 0, 4);
+  },
+  write: (bytes) => timeText(bytes.readUInt32BE()),
+};
+
+/** RFC 5155 §3.3. Knot reads only whole groups of five bytes as text. */
+export const hashedName: Field = {
+  read(cursor) {
+    const text = cursor.next('the next hashed name');
+    let bytes;
+    try {
+      bytes = base32hexnopad.decode(text.toUpperCase());
+    } catch {
+      return cursor.fail(`${shown(text)} is not Base32hex`);
+    }
+    return withLength(Buffer.from(bytes).toString('latin1'), cursor);
+  },
+  end: (data, at) => (data[at] ? salt.end(data, at) : MALFORMED),
+  write: (bytes) => (bytes.length % 5 === 1 ? base32hexnopad.encode(bytes.subarray(1)) : undefined),
+};
+
+/** RFC 4034 §4.1.2. */
+export function typeBitmap(types: readonly number[]): Buffer {
+  const windows = new Map<number, number[]>();
+  for (const type of types.toSorted((a, b) => a - b)) {
+    const bits = windows.get(type >> 8) ?? [];
+    const index = (type & 0xff) >> 3;
+    while (bits.length <= index) bits.push(0);
+    bits[index] = (bits[index] ?? 0) | (0x80 >> (type & 7));
+    windows.set(type >> 8, bits);
+  }
+  return Buffer.from([...windows].flatMap(([window, bits]) => [window, bits.length, ...bits]));
+}
+
+function bitmapTypes(bitmap: Buffer): number[] | undefined {
+  const types: number[] = [];
+  for (let at = 0, previous = -1; at < bitmap.length;) {
+    const window = bitmap.readUInt8(at);
+    const length = bitmap[at + 1] ?? 0;
+    if (window <= previous || length < 1 || length > 32 || !bitmap[at + 1 + length]) return undefined;
+    for (let bit = 0; bit < length * 8; bit++) {
+      if (bitmap.readUInt8(at + 2 + (bit >> 3)) & (0x80 >> (bit & 7))) types.push(window * 256 + bit);
+    }
+    previous = window;
+    at += 2 + length;
+  }
+  return types;
+}
+
+/** The fields that name record types. The table of types passes in its own mnemonics. */
+export function typeFields(
+  read: (cursor: TokenCursor) => number,
+  write: (type: number) => string,
+): Record<'type' | 'types', Field> {
+  return {
+    type: { ...uint(2), read: (cursor) => uintBytes(read(cursor), 2), write: (bytes) => write(bytes.readUInt16BE()) },
+    types: {
+      read: (cursor) => typeBitmap(cursor.rest(() => read(cursor))),
+      end: (data, at) => (bitmapTypes(data.subarray(at)) ? data.length : MALFORMED),
+      write(bytes) {
+        const types = bitmapTypes(bytes);
+        // NSD takes TYPE0 for an unknown word.
+        return types?.[0] === 0 ? undefined : types?.map(write).join(' ');
+      },
+    },
+  };
+}
