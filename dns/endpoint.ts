@@ -1,0 +1,37 @@
+import { isIP, isIPv6 } from 'node:net';
+
+export interface Endpoint {
+  address: string;
+  port: number;
+}
+
+const LOOPBACK = '127.0.0.1';
+const MAX_PORT = 65535;
+
+function split(text: string): [address: string, port?: string] {
+  if (/^\d+$/.test(text)) return [LOOPBACK, text];
+  if (isIP(text)) return [text];
+  // Knot and NSD write the port after "@", and BIND after "#".
+  const [, address, port] =
+    /^\[(.+)\](?:[:@#](.*))?$/.exec(text) ?? /^([^@#]*)[@#](.*)$/.exec(text) ?? /^([^:]*):([^:]*)$/.exec(text) ?? [];
+  return address === undefined ? [text] : [address || LOOPBACK, port];
+}
+
+/** Reads `1.2.3.4:53`, `[::1]:53`, `1.2.3.4@53`, `localhost:53`, an address alone, or a port alone on 127.0.0.1. */
+export function parseEndpoint(text: string, defaultPort: number): Endpoint {
+  const [host, port] = split(text.trim());
+  const address = host.toLowerCase() === 'localhost' ? LOOPBACK : host;
+  if (!isIP(address)) {
+    throw new Error(
+      `${JSON.stringify(text)} is not an IP address and port: write it like 127.0.0.1:53 or [::1]:53, with no host name`,
+    );
+  }
+  if (port === undefined) return { address, port: defaultPort };
+  if (!/^\d+$/.test(port) || Number(port) > MAX_PORT) {
+    throw new Error(`${JSON.stringify(text)} has no valid port: write a number from 0 to ${MAX_PORT}`);
+  }
+  return { address, port: Number(port) };
+}
+
+export const formatEndpoint = ({ address, port }: Endpoint): string =>
+  isIPv6(address) ? `[${address}]:${port}` : `${address}:${port}`;

@@ -1,0 +1,73 @@
+import { HEADER_BYTES, Rcode } from '../../dns/wire.js';
+import type { ZoneViews } from '../zone-view.js';
+import { emptyOutcome, lookUp } from './lookup.js';
+import { zonesFromTexts } from './memory-zone.js';
+import { acceptQuery, type Query, type Transport } from './query.js';
+import { type QuestionKey, questionKey, questionOf } from './question-key.js';
+import { addressReply, renderReply } from './render.js';
+import { ReplyCache } from './reply-cache.js';
+
+const STORED_CACHE_BYTES = 64 * 2 ** 20;
+const DERIVED_CACHE_BYTES = 2 * 2 ** 20;
+
+export interface AuthorityOptions {
+  /** Told of each failure that was answered with SERVFAIL. */
+  readonly onError?: (error: unknown) => void;
+}
+
+function errorReply(request: Uint8Array, query: Query, rcode: number): Buffer {
+  const question = query.questionEnd > HEADER_BYTES ? questionOf(questionKey(request, query)) : undefined;
+  return renderReply(query, question, emptyOutcome(rcode));
+}
+
+/** Turns the bytes of a query into the bytes of its reply, with no socket involved. */
+export class Authority {
+  #zones: ZoneViews;
+  readonly #onError: AuthorityOptions['onError'];
+  // Anyone can invent names that get a denial, a referral or a wildcard's answer. Those replies have a cache of their
+  // own, so that a flood of them does not push out the zones' records.
+  readonly #stored = new ReplyCache(STORED_CACHE_BYTES);
+  readonly #derived = new ReplyCache(DERIVED_CACHE_BYTES);
+
+  constructor(zones: ZoneViews = new Map(), { onError }: AuthorityOptions = {}) {
+    this.#zones = new Map(zones);
+    this.#onError = onError;
+  }
+
+  /** Each text is the master file of one zone, which its SOA record names. */
+  static fromZoneFiles(texts: readonly string[], options?: AuthorityOptions): Authority {
+    return new Authority(zonesFromTexts(texts), options);
+  }
+
+  /** Once this returns, the earlier zones are never read again and no answer comes from them. */
+  replaceZones(zones: ZoneViews): void {
+    this.#zones = new Map(zones);
+    this.#stored.clear();
+    this.#derived.clear();
+  }
+
+  /** Returns undefined if no reply is to be sent. */
+  answer(request: Uint8Array, transport: Transport = 'udp'): Buffer | undefined {
+    const query = acceptQuery(request, transport);
+    return query && addressReply(this.#reply(request, query), request, query);
+  }
+
+  #reply(request: Uint8Array, query: Query): Buffer {
+    if (query.rcode !== Rcode.NOERROR) return errorReply(request, query, query.rcode);
+    try {
+      const key = questionKey(request, query);
+      return this.#stored.get(key) ?? this.#derived.get(key) ?? this.#build(key, query);
+    } catch (error) {
+      this.#onError?.(error);
+      return errorReply(request, query, Rcode.SERVFAIL);
+    }
+  }
+
+  #build(key: QuestionKey, query: Query): Buffer {
+    const question = questionOf(key);
+    const outcome = lookUp(this.#zones, question);
+    const reply = renderReply(query, question, outcome);
+    (outcome.stored ? this.#stored : this.#derived).set(key, reply);
+    return reply;
+  }
+}

@@ -1,0 +1,56 @@
+import { parseMasterFile } from '../../dns/master-file.js';
+import { type NameKey, nameKey, parentKey } from '../../dns/name.js';
+import { compareNodeRecords, packNode } from '../../dns/node.js';
+import { type NodeRecord, type ResourceRecord, Type } from '../../dns/record.js';
+import type { ZoneView, ZoneViews } from '../zone-view.js';
+
+/** RFC 2181 §5: a record that is written twice is served once. */
+const distinct = (records: readonly NodeRecord[]): NodeRecord[] =>
+  records.toSorted(compareNodeRecords).filter((record, index, sorted) => {
+    const previous = sorted[index - 1];
+    return !previous || compareNodeRecords(previous, record) !== 0;
+  });
+
+/** All of `records` must be at or below `apex`. */
+export function memoryZone(apex: NameKey, records: Iterable<ResourceRecord>): ZoneView {
+  const owners = new Map<NameKey, NodeRecord[]>();
+  const ancestors = new Set<NameKey>();
+  for (const record of records) {
+    let key = nameKey(record.name);
+    const siblings = owners.get(key);
+    if (siblings) siblings.push(record);
+    else owners.set(key, [record]);
+    while (key.length > apex.length) ancestors.add((key = parentKey(key)));
+  }
+  const nodes = new Map([...owners].map(([key, owned]) => [key, packNode(distinct(owned))]));
+  return { apex, node: (key) => nodes.get(key), hasDescendant: (key) => ancestors.has(key) };
+}
+
+function zoneFromText(text: string, file: string): ZoneView {
+  const { records, problems } = parseMasterFile(text, { file });
+  if (problems.length > 0) {
+    const lines = problems.map((p) => `${p.file}, line ${p.line}, column ${p.column}: ${p.message}. ${p.remedy}`);
+    throw new Error(lines.join('\n'));
+  }
+  const [soa, ...others] = records.filter(({ type }) => type === Type.SOA);
+  if (!soa) throw new Error(`${file} has no SOA record: add one at the name of the zone`);
+  // A saved zone transfer ends with its SOA again.
+  if (others.some((other) => other.name !== soa.name || !other.data.equals(soa.data))) {
+    throw new Error(`${file} has more than one SOA record: give each zone a text of its own`);
+  }
+  const apex = nameKey(soa.name);
+  const stray = records.find(({ name }) => !nameKey(name).startsWith(apex));
+  if (stray) throw new Error(`${file} has a record at ${stray.name}, outside its zone ${soa.name}: remove it`);
+  return memoryZone(apex, records);
+}
+
+export function zonesFromTexts(texts: readonly string[]): ZoneViews {
+  const zones = new Map<NameKey, ZoneView>();
+  for (const [index, text] of texts.entries()) {
+    const file = `zone file ${index + 1}`;
+    const zone = zoneFromText(text, file);
+    if (zones.has(zone.apex)) throw new Error(`${file} is for the same zone as an earlier one: merge the two`);
+    zones.set(zone.apex, zone);
+  }
+  return zones;
+}

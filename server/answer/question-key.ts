@@ -1,0 +1,33 @@
+import { MAX_NAME_BYTES } from '../../dns/name.js';
+import { HEADER_BYTES } from '../../dns/wire.js';
+import type { WireQuestion } from './lookup.js';
+import { type Query, QUESTION_TAIL_BYTES } from './query.js';
+
+/**
+ * All that a reply depends on, as a latin1 string: the question with its name in lower case, the size limit and the
+ * EDNS flags. The ID, letter case and EDNS options such as cookies are left out, so they do not defeat the cache.
+ */
+export type QuestionKey = string;
+
+const VARIANT_BYTES = 3;
+const scratch = Buffer.alloc(MAX_NAME_BYTES + QUESTION_TAIL_BYTES + VARIANT_BYTES);
+
+export function questionKey(request: Uint8Array, query: Query): QuestionKey {
+  const nameEnd = query.questionEnd - QUESTION_TAIL_BYTES;
+  let length = 0;
+  for (let at = HEADER_BYTES; at < query.questionEnd; at++) {
+    const byte = request[at] ?? 0;
+    // A label's length is at most 63, so it is never taken for a capital.
+    scratch[length++] = byte >= 0x41 && byte <= 0x5a && at < nameEnd ? byte | 0x20 : byte;
+  }
+  scratch[length++] = query.limit >> 8;
+  scratch[length++] = query.limit;
+  scratch[length++] = (query.edns ? 1 : 0) | (query.dnssecOk ? 2 : 0);
+  return scratch.toString('latin1', 0, length);
+}
+
+export function questionOf(key: QuestionKey): WireQuestion {
+  const nameEnd = key.length - VARIANT_BYTES - QUESTION_TAIL_BYTES;
+  const uint16 = (at: number): number => (key.charCodeAt(at) << 8) | key.charCodeAt(at + 1);
+  return { name: key.slice(0, nameEnd), type: uint16(nameEnd), class: uint16(nameEnd + 2) };
+}

@@ -1,0 +1,66 @@
+import { type NameKey, parentKey } from '../../dns/name.js';
+import { unpackNode } from '../../dns/node.js';
+import { type NodeRecord, Type } from '../../dns/record.js';
+import type { ZoneView, ZoneViews } from '../zone-view.js';
+
+/** Where the search for one name in one zone ended. These are the cases that a DNSSEC proof tells apart. */
+export type Match =
+  /** The name exists. An empty non-terminal has no records. */
+  | { kind: 'exact'; records: readonly NodeRecord[] }
+  | { kind: 'wildcard'; records: readonly NodeRecord[]; encloser: NameKey }
+  | { kind: 'absent'; encloser: NameKey }
+  | { kind: 'delegation'; records: readonly NodeRecord[]; owner: NameKey }
+  | { kind: 'dname'; record: NodeRecord; owner: NameKey };
+
+const apexes = new WeakMap<ZoneView, readonly NodeRecord[]>();
+
+/** Every search starts with these, so they are read once for each version of a zone. */
+export function apexRecords(zone: ZoneView): readonly NodeRecord[] {
+  let records = apexes.get(zone);
+  if (!records) apexes.set(zone, (records = unpackNode(Buffer.from(zone.node(zone.apex) ?? []))));
+  return records;
+}
+
+function recordsAt(zone: ZoneView, key: NameKey): readonly NodeRecord[] | undefined {
+  const node = zone.node(key);
+  if (node) return unpackNode(node);
+  return zone.hasDescendant(key) ? [] : undefined;
+}
+
+function closestZone(zones: ZoneViews, key: NameKey): ZoneView | undefined {
+  for (let apex = key; ; apex = parentKey(apex)) {
+    const zone = zones.get(apex);
+    if (zone || apex === '') return zone;
+  }
+}
+
+/** The zone that answers for a name. DS belongs to the parent's side of a cut (RFC 4035 §3.1.4.1). */
+export function zoneFor(zones: ZoneViews, key: NameKey, type: number): ZoneView | undefined {
+  const zone = closestZone(zones, key);
+  if (type !== Type.DS || zone?.apex !== key) return zone;
+  const above = closestZone(zones, parentKey(key));
+  const cut = above && searchZone(above, key, Type.NS);
+  return cut?.kind === 'delegation' && cut.owner === key ? above : zone;
+}
+
+/** Walks down from the apex, a label at a time (RFC 1034 §4.3.2, RFC 4592 §3.3, RFC 6672 §3.2). */
+export function searchZone(zone: ZoneView, key: NameKey, type: number): Match {
+  let owner = zone.apex;
+  let records = apexRecords(zone);
+  while (owner.length < key.length) {
+    const dname = records.find((record) => record.type === Type.DNAME);
+    if (dname) return { kind: 'dname', record: dname, owner };
+
+    const child = key.slice(0, key.indexOf('\0', owner.length) + 1);
+    const below = recordsAt(zone, child);
+    if (!below) {
+      const wildcard = recordsAt(zone, `${owner}*\0`);
+      return wildcard ? { kind: 'wildcard', records: wildcard, encloser: owner } : { kind: 'absent', encloser: owner };
+    }
+    owner = child;
+    records = below;
+    const parentSide = type === Type.DS && owner.length === key.length;
+    if (!parentSide && records.some((record) => record.type === Type.NS)) return { kind: 'delegation', records, owner };
+  }
+  return { kind: 'exact', records };
+}

@@ -1,0 +1,75 @@
+import { once } from 'node:events';
+import { createServer, isIPv6, type Server, type Socket } from 'node:net';
+import type { Endpoint } from '../../dns/endpoint.js';
+import { tcpFrame, TcpFrameReader } from '../../dns/tcp-frames.js';
+import type { Authority } from '../answer/authority.js';
+import type { ConnectionTable } from './connection-table.js';
+
+/** After this many pipelined queries, other clients get a turn. */
+const QUERIES_A_TURN = 128;
+
+/** Answers in order, and reads no further while the client is not taking its answers (RFC 7766 §6.2.1.1). */
+function serve(socket: Socket, authority: Authority, table: ConnectionTable, onError: (error: unknown) => void): void {
+  const frames = new TcpFrameReader();
+  let waiting = false;
+
+  /** Returns whether all queries that have arrived are answered. */
+  function answerSome(): boolean {
+    for (let count = 0; count < QUERIES_A_TURN && !socket.writableNeedDrain; count++) {
+      const request = frames.next();
+      if (!request) return true;
+      const reply = authority.answer(request, 'tcp');
+      if (!reply) continue;
+      socket.write(tcpFrame(reply));
+      table.markActive(socket);
+    }
+    return false;
+  }
+
+  function takeTurn(): void {
+    if (socket.destroyed) return;
+    socket.cork();
+    try {
+      waiting = !answerSome();
+    } catch (error) {
+      socket.destroy();
+      onError(error);
+      return;
+    }
+    socket.uncork();
+    if (waiting) {
+      socket.pause();
+      if (socket.writableNeedDrain) socket.once('drain', () => setImmediate(takeTurn));
+      else setImmediate(takeTurn);
+    } else if (socket.readableEnded) socket.end();
+    else socket.resume();
+  }
+
+  socket.on('data', (chunk: Buffer) => {
+    frames.push(chunk);
+    if (!waiting) takeTurn();
+  });
+  socket.on('end', () => {
+    if (!waiting) socket.end();
+  });
+}
+
+export async function openTcp(
+  { address, port }: Endpoint,
+  authority: Authority,
+  table: ConnectionTable,
+  onError: (error: unknown) => void,
+): Promise<Server> {
+  // Half-open, because a client may close its side as soon as it has sent its queries.
+  const server = createServer({ allowHalfOpen: true, noDelay: true }, (socket) => {
+    // A reset is the client's affair, and "close" follows it.
+    socket.on('error', () => socket.destroy());
+    if (socket.remoteAddress === undefined) socket.destroy();
+    else {
+      table.add(socket, socket.remoteAddress);
+      serve(socket, authority, table, onError);
+    }
+  });
+  await once(server.listen({ host: address, port, ipv6Only: isIPv6(address) }), 'listening');
+  return server.on('error', onError);
+}
