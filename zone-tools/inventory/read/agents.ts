@@ -1,0 +1,94 @@
+import { isSelector } from '../../../protocol/apertoid-record.js';
+import type { Agent } from '../model.js';
+import { adviseAgentTtl, adviseSemicolon } from './advice.js';
+import { Fields, attempt, entriesOf, isBlank, wrongType } from './fields.js';
+import { readAgentKeys, readRevokedKeys } from './keys.js';
+import { MAX_NAME_LENGTH } from './limits.js';
+import { quote } from './problem.js';
+import type { Report } from './report.js';
+import { schemas } from './schema.js';
+import { readRollover } from './settings.js';
+import { checkNameLength } from './values.js';
+import type { Node } from './yaml-tree.js';
+
+function readAgent(report: Report, selector: string, node: Node): Agent | undefined {
+  const fields = Fields.open(report, node, schemas().agent);
+  if (!fields) return undefined;
+  const at = report.place(node.keyAt);
+  const errors = report.errors;
+  if (fields.get('revoked')) {
+    fields.checkNames('warn');
+    return { kind: 'revoked', selector, at, listed: readRevokedKeys(fields.node('keys')) };
+  }
+  const unreadRevocation = report.errors > errors;
+  fields.checkNames();
+
+  const endpoint = fields.get('url');
+  const include = fields.get('include');
+  const type = fields.get('type');
+  const ttl = fields.get('ttl');
+  const keys = readAgentKeys(report, fields.node('keys'));
+  const rollover = readRollover(report, fields.node('rollover'))?.values;
+  adviseAgentTtl(report, fields.at('ttl'), ttl);
+  if (endpoint?.escapedSemicolon) adviseSemicolon(report, fields.at('url'));
+
+  if (fields.node('include')) {
+    fields.exclude('include', ['url', 'keys', 'type', 'rollover']);
+    if (include === undefined) return undefined;
+    if (!/^[^.]+\._apertoid\../.test(include)) {
+      const message = 'The target does not have the shape of an agent record.';
+      report.warn(fields.at('include'), 'include-shape', message, 'Write <selector>._apertoid.<domain>.');
+    }
+    return { kind: 'include', selector, at, include, ...(ttl !== undefined && { ttl }) };
+  }
+  if (endpoint) {
+    const { url } = endpoint;
+    return {
+      kind: 'endpoint',
+      selector,
+      at,
+      url,
+      keys,
+      ...(type && { type }),
+      ...(ttl !== undefined && { ttl }),
+      ...(rollover && { rollover }),
+    };
+  }
+  const misspeltRevocation = fields.mentions('revoked') && !fields.node('revoked');
+  if (!fields.mentions('url') && !fields.mentions('include') && !misspeltRevocation && !unreadRevocation) {
+    report.error(
+      node.keyAt,
+      'missing-field',
+      'The agent has nothing to publish.',
+      'Add "url", "include" or "revoked: true".',
+    );
+  }
+  return undefined;
+}
+
+export function readAgents(report: Report, node: Node | undefined, domain: string): Agent[] {
+  if (!node || isBlank(node) || (node.kind === 'list' && node.children.length === 0)) return [];
+  if (node.kind !== 'mapping') {
+    wrongType(
+      report,
+      node,
+      'a mapping of selectors to agents',
+      'Write "<selector>:" on its own line, and "url:" indented below it.',
+    );
+    return [];
+  }
+  const suffix = `._apertoid.${domain}`;
+  const agents: Agent[] = [];
+  for (const [selector, entry] of entriesOf(report, node, 'selector')) {
+    const errors = report.errors;
+    if (!isSelector(selector)) {
+      const remedy = 'Use one DNS label: up to 63 letters, digits and inner hyphens.';
+      report.error(entry.keyAt, 'invalid-selector', `${quote(entry.key)} is not a selector.`, remedy);
+    } else if (selector.length + suffix.length > MAX_NAME_LENGTH) {
+      attempt(report, entry.keyAt, () => checkNameLength(selector + suffix));
+    }
+    const agent = readAgent(report, selector, entry);
+    if (agent && report.errors === errors) agents.push(agent);
+  }
+  return agents;
+}

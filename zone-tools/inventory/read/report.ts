@@ -1,0 +1,60 @@
+import { errorAt, warningAt, type Diagnostic, type Place } from '../../diagnostic.js';
+import { printable } from './problem.js';
+
+/** Gathers one file's diagnostics. Readers speak in offsets into the text, and this turns them into places. */
+export class Report {
+  /** Rises with every error, even a repeated one, so that a reader can tell whether its share had any. */
+  errors = 0;
+  /** By place and message, since a fault in an anchor is met again at each alias. */
+  readonly #found = new Map<string, Diagnostic>();
+  readonly #lineStarts = [0];
+
+  constructor(
+    readonly file: string,
+    text: string,
+    readonly guessedEncoding: boolean,
+  ) {
+    const lineEnd = /\r\n?|\n/g;
+    while (lineEnd.test(text)) this.#lineStarts.push(lineEnd.lastIndex);
+  }
+
+  place(offset: number): Place {
+    let low = 0;
+    let high = this.#lineStarts.length;
+    while (high - low > 1) {
+      const middle = (low + high) >>> 1;
+      if ((this.#lineStarts[middle] ?? 0) <= offset) low = middle;
+      else high = middle;
+    }
+    return { file: this.file, line: low + 1, column: offset - (this.#lineStarts[low] ?? 0) + 1 };
+  }
+
+  error(offset: number, code: string, message: string, remedy: string): void {
+    this.errors++;
+    this.#add(errorAt, offset, code, message, remedy);
+  }
+
+  warn(offset: number, code: string, message: string, remedy: string): void {
+    this.#add(warningAt, offset, code, message, remedy);
+  }
+
+  twice(offset: number, first: number, code: string, what: string): void {
+    const { line, column } = this.place(first);
+    this.error(
+      offset,
+      code,
+      `${what} is given twice: here, and at line ${line}, column ${column}.`,
+      'Keep one of the two.',
+    );
+  }
+
+  diagnostics(): Diagnostic[] {
+    return [...this.#found.values()];
+  }
+
+  #add(make: typeof errorAt, offset: number, code: string, message: string, remedy: string): void {
+    const id = `${offset} ${code === 'private-key' ? code : message}`;
+    if (this.#found.get(id)?.severity === 'error') return;
+    this.#found.set(id, make(this.place(offset), code, printable(message), printable(remedy)));
+  }
+}

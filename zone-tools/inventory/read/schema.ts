@@ -1,0 +1,128 @@
+/** The one description of the inventory's fields. A pipe is a single value; anything else holds further fields. */
+import { z } from 'zod';
+import { UrlError, publishableUrl } from '../../../protocol/agent-url.js';
+import { AID_AUTHS, AID_PROTOS, AID_VERSIONS } from '../../../protocol/aid-record.js';
+import { AGENT_TYPES, POLICIES } from '../../../protocol/apertoid-record.js';
+import { KeyError, readPublicKey } from '../../../protocol/public-key.js';
+import { TimeError, parseDuration, parseTime } from '../../time.js';
+import { likelyWord } from './likely-word.js';
+import { Problem, quote } from './problem.js';
+import * as values from './values.js';
+
+function problemOf(error: unknown): Pick<Problem, 'code' | 'message' | 'remedy'> {
+  if (error instanceof Problem || error instanceof TimeError || error instanceof KeyError) return error;
+  if (!(error instanceof UrlError)) throw error;
+  return { code: 'invalid-url', message: error.message, remedy: 'Write a URL such as https://agents.example.com/bot.' };
+}
+
+/** A failure is an issue whose `params` hold the diagnostic's code and remedy. */
+function value<T>(read: (text: string) => T, input: z.ZodString = z.string()) {
+  return input.transform((text, context) => {
+    try {
+      return read(text);
+    } catch (error) {
+      const { code, message, remedy } = problemOf(error);
+      context.issues.push({ code: 'custom', input: text, message, params: { code, remedy } });
+      return z.NEVER;
+    }
+  });
+}
+
+function token<T extends string>(tokens: readonly T[]) {
+  const read = (text: string): T => {
+    const typed = text.toLowerCase();
+    const found = tokens.find((each) => each === typed);
+    if (found) return found;
+    const likely = likelyWord(typed, tokens);
+    const remedy = `${likely ? `Did you mean "${likely}"? ` : ''}Write one of: ${tokens.join(', ')}.`;
+    throw new Problem('invalid-value', `${quote(text)} is not a value of this field.`, remedy);
+  };
+  return value(read, z.string().meta({ enum: [...tokens] }));
+}
+
+function build() {
+  const text = value((typed) => typed);
+  const domain = value(values.readDomain);
+  const time = value(parseTime);
+  const duration = value(parseDuration);
+  const ttl = value(values.readTtl);
+  const publicKey = value(readPublicKey).describe('An Ed25519 public key, in any usual encoding.');
+  const type = token(AGENT_TYPES).describe('What drives the agent.');
+  const version = token(AID_VERSIONS);
+  const managed = z.literal('managed');
+
+  const rollover = z.strictObject({
+    lifetime: duration.optional().describe('How long a key is valid.'),
+    before: duration.optional().describe("How long before a key's expiry its successor is published."),
+    ttl: ttl.optional().describe('The TTL around a change of key.'),
+    strategy: token(['in-place', 'overlap']).optional().describe('How a key gives way to its successor.'),
+  });
+  const agentKey = z.strictObject({
+    public: publicKey,
+    from: time.optional().describe('When the key is first published.'),
+    expires: time.describe('The last second at which the key is valid.'),
+    prev: value(values.readPrev).optional().describe("The previous key's signature of this one."),
+  });
+  const agent = z.strictObject({
+    url: value(publishableUrl).optional().describe('The HTTPS URL at which the agent runs.'),
+    include: domain.optional().describe('The agent record of another domain that stands for this one.'),
+    revoked: value(values.readBoolean).optional().describe('Publishes a revocation, whatever else is given.'),
+    type: type.optional(),
+    ttl: ttl.optional().describe("The TTL of the agent's record."),
+    keys: z
+      .union([managed, z.array(agentKey)])
+      .optional()
+      .describe("The agent's keys, oldest first."),
+    rollover: rollover.optional(),
+  });
+  const discoveryKey = z.strictObject({
+    public: publicKey,
+    kid: value(values.readKid).optional().describe('The key id, which aid1 requires.'),
+    from: time.optional().describe('When the key is first published.'),
+  });
+  const discovery = z.strictObject({
+    uri: text.optional().describe('Where the service is.'),
+    proto: token(AID_PROTOS).optional().describe('The protocol that it speaks.'),
+    auth: token(AID_AUTHS).optional().describe('How clients authenticate.'),
+    desc: value(values.readDescription).optional().describe('A description for people.'),
+    docs: value(publishableUrl).optional().describe('The HTTPS URL of its documentation.'),
+    dep: time.optional().describe('When the service is withdrawn.'),
+    versions: z.array(version).optional().describe('The record versions to publish.'),
+    keys: z
+      .union([managed, z.array(discoveryKey)])
+      .optional()
+      .describe("The endpoint's keys, oldest first."),
+    host: text.optional().describe('The host that the record is for, relative to the domain.'),
+    scope: token(['domain', 'protocol']).optional().describe('"protocol" publishes at _agent._<proto>.'),
+    alias: text.optional().describe('The host whose record stands for this one, by a CNAME.'),
+    ttl: ttl.optional().describe('The TTL of the record.'),
+  });
+  const zone = z.strictObject({
+    nameservers: z.array(domain).optional().describe("The zone's name servers."),
+    contact: value(values.readContact).optional().describe('The mail address in the SOA record.'),
+    mode: token(['delegated', 'apex']).optional().describe('Small delegated zones, or one zone for the domain.'),
+    base: text.optional().describe("A master file with the domain's other records, for apex mode."),
+    negative_ttl: ttl.optional().describe('How long resolvers remember that a name does not exist.'),
+    dnssec: value(values.readDnssec).optional().describe('Whether the zones are signed.'),
+  });
+  const defaults = z.strictObject({
+    type: type.optional(),
+    ttl: ttl.optional().describe("The TTL of agents' records."),
+    rollover: rollover.optional(),
+  });
+  const document = z.strictObject({
+    domain: domain.describe('The domain that the agents act for.'),
+    policy: token(POLICIES).optional().describe('What verifiers do with an agent that fails.'),
+    reports: value(values.readAddress).optional().describe('The mail address for reports.'),
+    zone: zone.optional(),
+    defaults: defaults.optional().describe('For every agent of the domain.'),
+    agents: z.record(z.string(), agent).optional().describe('The agents, by selector.'),
+    discovery: z.array(discovery).optional().describe('The AID discovery records.'),
+  });
+  return { document, zone, defaults, rollover, agent, agentKey, discovery, discoveryKey, domain, version };
+}
+
+export type Schemas = ReturnType<typeof build>;
+
+let built: Schemas | undefined;
+export const schemas = (): Schemas => (built ??= build());

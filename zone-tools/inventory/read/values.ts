@@ -1,0 +1,83 @@
+/** Readers of single values. Each takes trimmed text, and throws a `Problem` or an error of the protocol layer. */
+import { MAX_DESC_BYTES, isKid } from '../../../protocol/aid-record.js';
+import { readProof } from '../../../protocol/continuity.js';
+import { DomainError, normalizeDomain } from '../../../protocol/domain-name.js';
+import { parseDuration } from '../../time.js';
+import { MAX_NAME_LENGTH, MAX_TTL } from './limits.js';
+import { Problem, quote } from './problem.js';
+
+export function checkNameLength(name: string): string {
+  if (name.length <= MAX_NAME_LENGTH) return name;
+  const message = `The whole DNS name has ${name.length} characters; the limit is ${MAX_NAME_LENGTH}.`;
+  throw new Problem('name-too-long', message, 'Use a shorter name.');
+}
+
+export function readDomain(text: string): string {
+  try {
+    return normalizeDomain(text);
+  } catch (error) {
+    if (!(error instanceof DomainError)) throw error;
+    checkNameLength(text.replace(/\.$/, ''));
+    throw new Problem('invalid-domain', error.message, 'Write a domain name such as example.com.');
+  }
+}
+
+export function readBoolean(text: string): boolean {
+  if (/^(?:true|yes|y|on|1)$/i.test(text)) return true;
+  if (/^(?:false|no|n|off|0)$/i.test(text)) return false;
+  throw new Problem('invalid-value', `${quote(text)} is neither true nor false.`, 'Write true or false.');
+}
+
+export function readTtl(text: string): number {
+  const ttl = /^-\d/.test(text) ? -1 : parseDuration(text);
+  if (ttl >= 0 && ttl <= MAX_TTL) return ttl;
+  throw new Problem('invalid-ttl', `A TTL must be from 0 to ${MAX_TTL} seconds.`, 'Write a TTL such as 5m or 1h.');
+}
+
+export function readAddress(text: string): string {
+  const [, local, domain] = /^(?:mailto: ?)?([\w.!#$%&'*+/=?^`{|}~-]{1,64})@([^@\s,;]+)$/i.exec(text) ?? [];
+  if (local && domain) return `${local}@${readDomain(domain)}`;
+  throw new Problem('invalid-address', 'This is not one mail address.', 'Write one such as security@example.com.');
+}
+
+/** Also takes the form of an SOA record, where the first unescaped dot stands for `@` (RFC 1035 §8). */
+export function readContact(text: string): string {
+  const address = readAddress(text.includes('@') ? text : text.replace(/(?<!\\)\./, '@').replaceAll('\\.', '.'));
+  if (address.indexOf('@') > 63) {
+    throw new Problem(
+      'name-too-long',
+      'An SOA record holds at most 63 characters before the @.',
+      'Use a shorter address.',
+    );
+  }
+  return checkNameLength(address);
+}
+
+export function readDescription(text: string): string {
+  const refuse = (message: string, remedy: string): Problem => new Problem('invalid-desc', message, remedy);
+  if (text.includes(';'))
+    throw refuse('A description cannot hold ";": the record has no escape for it.', 'Use a comma.');
+  if (/[\p{Cc}\p{Cs}\p{Zl}\p{Zp}]/u.test(text)) {
+    throw refuse('A description cannot hold a control character or a line break.', 'Write one line of plain text.');
+  }
+  const bytes = Buffer.byteLength(text);
+  if (bytes <= MAX_DESC_BYTES) return text;
+  throw refuse(`The description has ${bytes} bytes in UTF-8; the limit is ${MAX_DESC_BYTES}.`, 'Shorten it.');
+}
+
+export function readKid(text: string): string {
+  const kid = text.toLowerCase();
+  if (isKid(kid)) return kid;
+  throw new Problem('invalid-kid', `${quote(text)} is not a key id.`, 'Write 1 to 6 letters or digits, such as g1.');
+}
+
+export function readPrev(text: string): string {
+  const proof = readProof(text);
+  if (proof) return proof;
+  throw new Problem('invalid-prev', 'This is not a 64-byte signature.', "Give the previous key's signature in Base64.");
+}
+
+export function readDnssec(text: string): false {
+  if (/^(?:false|no|n|off|0)$/i.test(text)) return false;
+  throw new Problem('unsupported', 'Signing with DNSSEC is not supported.', 'Remove "dnssec", or set it to false.');
+}

@@ -1,0 +1,177 @@
+import { EVENT_ID, SCALAR_STYLE, YAMLException, getScalarValue, parseEvents } from 'js-yaml';
+import type { Event, ScalarEvent } from 'js-yaml';
+import { MAX_DEPTH, MAX_ENTRIES_AT_ONCE, aliasAllowance } from './limits.js';
+import { Problem, quote } from './problem.js';
+
+/** A YAML value with its text as typed, and offsets into the file. An alias shares its anchor's children. */
+export interface Node {
+  /** `empty` is nothing at all; `null` is written out. */
+  readonly kind: 'scalar' | 'empty' | 'null' | 'mapping' | 'list';
+  at: number;
+  readonly text: string;
+  /** Whether the text stands without YAML's quotes. */
+  readonly plain: boolean;
+  children: readonly Node[];
+  /** The name under which it stands in a mapping. */
+  key: string;
+  keyAt: number;
+  /** What it would weigh, and how deep it would reach, with every alias written out. */
+  size: number;
+  depth: number;
+}
+
+const NO_CHILDREN: readonly Node[] = [];
+const NULL = /^(?:~|null|Null|NULL)$/;
+
+function makeNode(kind: Node['kind'], at: number, text = '', plain = false): Node {
+  return { kind, at, text, plain, children: NO_CHILDREN, key: '', keyAt: at, size: 1 + (text.length >> 6), depth: 0 };
+}
+
+const tooDeep = (at: number): Problem =>
+  new Problem('too-deep', `The nesting is deeper than ${MAX_DEPTH} levels.`, 'Flatten it.', at);
+
+function syntaxProblem({ reason, mark }: YAMLException, text: string, base: number): Problem {
+  const position = mark?.position ?? 0;
+  const at = base + position;
+  if (reason.startsWith('nesting')) return tooDeep(at);
+  const line = text.slice(position - (mark?.column ?? 0), position + 200).split(/[\r\n]/, 1)[0] ?? '';
+  if (reason.startsWith('tab ') || /^ *\t/.test(line)) {
+    return new Problem('tab-indent', 'YAML does not allow a tab in indentation.', 'Indent with spaces.', at);
+  }
+  const syntax = (message: string, remedy: string): Problem => new Problem('yaml-syntax', message, remedy, at);
+  const conflict = /^<{7} /m.exec(text);
+  if (conflict) {
+    return new Problem('yaml-syntax', 'The file holds a merge conflict.', 'Resolve it.', base + conflict.index);
+  }
+  // The few reasons that repeat the source do so after a colon or in double quotes.
+  const message = `This is not valid YAML: ${reason.replace(/(?:: | ").*/s, '')}.`;
+  if (/[“”‘’]/.test(line)) return syntax(message, 'Replace the curly quotes with straight ones.');
+  if (/:\s+@/.test(line)) return syntax(message, 'Put a value that starts with @ in quotes.');
+  return syntax(
+    message,
+    'Check the indentation and quotes here and on the line before. Quote a value that holds ": ".',
+  );
+}
+
+function refuseCrowded(text: string, base: number): void {
+  if (text.length <= MAX_ENTRIES_AT_ONCE) return;
+  const entry = /[,[{]|[:?-]\s/g;
+  for (let count = 0; entry.test(text); count++) {
+    if (count < MAX_ENTRIES_AT_ONCE) continue;
+    const message = `The document has more than ${MAX_ENTRIES_AT_ONCE} entries outside an indented "agents" block.`;
+    throw new Problem('too-many-entries', message, 'Split it into several files.', base);
+  }
+}
+
+function eventsOf(text: string, base: number): Event[] {
+  refuseCrowded(text, base);
+  try {
+    // The parser counts scalars and its own attempts as levels; the exact limit is kept as the tree is built.
+    return parseEvents(text, { maxDepth: MAX_DEPTH + 4 });
+  } catch (error) {
+    throw error instanceof YAMLException ? syntaxProblem(error, text, base) : error;
+  }
+}
+
+function scalarNode(text: string, base: number, event: ScalarEvent, previous: number): Node {
+  const plain = event.style === SCALAR_STYLE.PLAIN;
+  if (event.valueStart < 0) return makeNode('empty', previous);
+  const quoted = event.style === SCALAR_STYLE.SINGLE_QUOTED || event.style === SCALAR_STYLE.DOUBLE_QUOTED;
+  const start = plain ? event.valueStart : quoted ? event.valueStart - 1 : event.valueStart + Math.max(event.indent, 0);
+  const value = getScalarValue(text, event);
+  const isNull = plain && value.length <= 4 && event.tagStart < 0 && NULL.test(value);
+  return makeNode(isNull ? 'null' : 'scalar', base + start, value, plain);
+}
+
+/** Builds trees from the pieces of a document, which share their anchors. Throws a `Problem`. */
+export class TreeBuilder {
+  readonly #anchors = new Map<string, Node>();
+  #allowance: number;
+
+  constructor(characters: number) {
+    this.#allowance = aliasAllowance(characters);
+  }
+
+  /** The root of each document in `text`, which starts at offset `base` of the file. */
+  build(text: string, base: number): Node[] {
+    const done: Node[] = [];
+    const open: { node: Node; first: number; anchor: string }[] = [];
+    let previous = base;
+    for (const event of eventsOf(text, base)) {
+      if (event.type === EVENT_ID.DOCUMENT) continue;
+      if (event.type === EVENT_ID.POP) {
+        const top = open.pop();
+        if (!top) continue;
+        close(top.node, done.splice(top.first));
+        if (top.anchor) this.#anchors.set(top.anchor, top.node);
+        done.push(top.node);
+        continue;
+      }
+      const anchor = event.anchorStart < 0 ? '' : text.slice(event.anchorStart, event.anchorEnd);
+      if (event.type === EVENT_ID.ALIAS) {
+        done.push(this.#alias(anchor, base + event.anchorStart - 1));
+        continue;
+      }
+      if (
+        event.tagStart >= 0 &&
+        !/^!(?:!(?:str|int|bool|timestamp|map|seq|merge))?$/.test(text.slice(event.tagStart, event.tagEnd))
+      ) {
+        const remedy = 'Write the value itself. Quote a text that starts with "!".';
+        throw new Problem('yaml-tag', 'An inventory gives this YAML tag no meaning.', remedy, base + event.tagStart);
+      }
+      if (event.type === EVENT_ID.SCALAR) {
+        const node = scalarNode(text, base, event, previous);
+        if (anchor) this.#anchors.set(anchor, node);
+        done.push(node);
+        previous = node.at;
+      } else {
+        previous = base + event.start;
+        open.push({
+          node: makeNode(event.type === EVENT_ID.MAPPING ? 'mapping' : 'list', previous),
+          first: done.length,
+          anchor,
+        });
+      }
+    }
+    return done;
+  }
+
+  #alias(name: string, at: number): Node {
+    const target = this.#anchors.get(name);
+    if (!target) {
+      const remedy = 'Define it with "&" earlier in this document. Quote a text that starts with "*".';
+      throw new Problem('unknown-anchor', `No anchor ${quote(name)} is complete before this alias.`, remedy, at);
+    }
+    this.#allowance -= target.size;
+    if (this.#allowance < 0) {
+      const message = 'The aliases expand to more than 100,000 values plus 4 for each character of the document.';
+      throw new Problem('too-many-aliases', message, 'Use smaller anchors, or "defaults".', at);
+    }
+    return { ...target, at, key: '', keyAt: at };
+  }
+}
+
+function close(node: Node, inside: Node[]): void {
+  for (const child of inside) {
+    node.size += child.size;
+    node.depth = Math.max(node.depth, child.depth);
+  }
+  if (++node.depth > MAX_DEPTH) throw tooDeep(node.at);
+  if (node.kind === 'list') {
+    node.children = inside;
+    return;
+  }
+  const values = new Array<Node>(inside.length / 2);
+  for (let i = 0; i < values.length; i++) {
+    const key = inside[2 * i] as Node;
+    const value = inside[2 * i + 1] as Node;
+    if (key.depth > 0) {
+      const remedy = 'Fill in any {{ template }}, or put the text in quotes.';
+      throw new Problem('yaml-syntax', 'A list or a mapping stands where a name belongs.', remedy, key.at);
+    }
+    value.key = key.text;
+    value.keyAt = key.at;
+    values[i] = value;
+  }
+  node.children = values;
+}

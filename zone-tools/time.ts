@@ -1,0 +1,149 @@
+/** Times are Unix seconds and durations are seconds. No message repeats the text that it refuses. */
+export class TimeError extends Error {
+  override readonly name = 'TimeError';
+  constructor(
+    readonly code: 'invalid-time' | 'ambiguous-date' | 'invalid-duration' | 'ambiguous-duration',
+    message: string,
+    readonly remedy: string,
+  ) {
+    super(message);
+  }
+}
+
+const MONTHS = 'january february march april may june july august september october november december'.split(' ');
+const WEEKDAY = /^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? /;
+const CLOCK = /(?:t|,? (?:at )?)(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?(?: ?([ap])m)?(.*)$/;
+const COMPACT = /^((?:19|2\d)\d\d)(\d\d)(\d\d)(?:t?(\d\d)(\d\d)(\d\d)(z|[+-]\d{2,4})?)?$/;
+const ZONE = /^ ?(?:z|utc|gmt)?(?: ?([+-])(\d\d?)(?::?([0-5]\d))?)?$/;
+const LONGEST = 80;
+
+type Day = readonly [year: number, month: number, day: number];
+
+const invalidTime = (message: string): TimeError =>
+  new TimeError('invalid-time', message, 'Write it like 2027-02-01 or 2027-02-01T12:00:00Z.');
+
+const monthNumber = (name: string): number => MONTHS.findIndex((month) => month.startsWith(name)) + 1;
+
+function fullYear(digits: string): number {
+  if (digits.length === 4) return Number(digits);
+  throw new TimeError('ambiguous-date', 'The year needs four digits.', 'Write it like 2027-02-01.');
+}
+
+function readDay(text: string): Day {
+  const [, y, , m, d] = /^(\d{4})([-/.])(\d\d?)\2(\d\d?)$/.exec(text) ?? [];
+  if (y) return [Number(y), Number(m), Number(d)];
+
+  const [, first, separator, second, last] = /^(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{2,4})$/.exec(text) ?? [];
+  if (last) {
+    const [a, b, year] = [Number(first), Number(second), fullYear(last)];
+    // Dots are the custom only where the day comes first.
+    if (separator === '.' || a > 12 || a === b || a === 0 || b === 0) return [year, b, a];
+    if (b > 12) return [year, a, b];
+    const iso = (month: number, day: number): string => formatTime(midnight([year, month, day])).slice(0, 10);
+    throw new TimeError(
+      'ambiguous-date',
+      'The day and the month could be either way round.',
+      `Write ${iso(b, a)} or ${iso(a, b)}.`,
+    );
+  }
+
+  const { day, month, year } =
+    (
+      /^(?<day>\d\d?)(?:st|nd|rd|th|\.)?[ -](?<month>[a-z]{3,})\.?,?[ -](?<year>\d{2,4})$/.exec(text) ??
+      /^(?<month>[a-z]{3,})\.? (?<day>\d\d?)(?:st|nd|rd|th)?,? (?<year>\d{2,4})$/.exec(text) ??
+      /^(?<year>\d{4})[ -](?<month>[a-z]{3,})[ -](?<day>\d\d?)$/.exec(text)
+    )?.groups ?? {};
+  if (year && month && monthNumber(month)) return [fullYear(year), monthNumber(month), Number(day)];
+  throw invalidTime('This is not a date.');
+}
+
+function midnight([year, month, day]: Day): number {
+  if (year < 1970) throw invalidTime('The date is before 1970.');
+  const date = new Date(Date.UTC(year, month - 1, day));
+  if (date.getUTCMonth() !== month - 1 || date.getUTCDate() !== day) throw invalidTime('The calendar has no such day.');
+  return date.getTime() / 1000;
+}
+
+function sinceMidnight([, hours, minutes, seconds = '0', half, zone = '']: RegExpExecArray): number {
+  const [h, m, s] = [Number(hours), Number(minutes), Number(seconds)];
+  if (h > (half ? 12 : 23) || m > 59 || s > 59) throw invalidTime('The day has no such time.');
+  const offset = ZONE.exec(zone);
+  const [, sign, zoneHours = '0', zoneMinutes = '0'] = offset ?? [];
+  if (!offset || Number(zoneHours) > 14) throw invalidTime('A time zone must be Z, UTC or an offset such as +01:00.');
+  const east = (sign === '-' ? -1 : 1) * (Number(zoneHours) * 60 + Number(zoneMinutes));
+  return ((half ? (h % 12) + (half === 'p' ? 12 : 0) : h) * 60 + m - east) * 60 + s;
+}
+
+const tidy = (text: string): string => text.trim().toLowerCase().replace(/\s+/g, ' ');
+
+/** A date with no time is its first second; a time with no zone is UTC. */
+export function parseTime(typed: string): number {
+  let text = tidy(typed)
+    .replace(/[\u2010-\u2015\u2212]/g, '-')
+    .replace(WEEKDAY, '');
+  if (text.length > LONGEST) throw invalidTime('This is not a date.');
+  const compact = COMPACT.exec(text);
+  if (compact) text = text.replace(COMPACT, compact[4] ? '$1-$2-$3t$4:$5:$6$7' : '$1-$2-$3');
+  // Fewer digits are more likely a year or a duration than a day before 1973.
+  if (/^@?\d{9,10}$/.test(text)) return Number(text.replace('@', ''));
+  if (/^\d{13}$/.test(text)) throw invalidTime('This looks like milliseconds; Unix time is counted in seconds.');
+  const clock = CLOCK.exec(text);
+  const time = midnight(readDay(text.slice(0, clock?.index))) + (clock ? sinceMidnight(clock) : 0);
+  if (time < 0 || time >= Date.UTC(10000, 0) / 1000) throw invalidTime('The time is outside the years 1970 to 9999.');
+  return time;
+}
+
+const UNITS: readonly (readonly [RegExp, number])[] = [
+  [/^w(?:ks?|eeks?)?$/, 604_800],
+  [/^d(?:ays?)?$/, 86_400],
+  [/^h(?:rs?|ours?)?$/, 3600],
+  [/^m(?:ins?|inutes?)?$/, 60],
+  [/^s(?:ecs?|econds?)?$/, 1],
+];
+
+const invalidDuration = (message: string): TimeError =>
+  new TimeError('invalid-duration', message, 'Write seconds, or units as in 90s, 5m, 1h30m, 14d or 2w.');
+
+function unitSeconds(unit: string): number {
+  const seconds = UNITS.find(([spelling]) => spelling.test(unit))?.[1];
+  if (seconds) return seconds;
+  if (/^(?:mos?|mons?|months?|y|yrs?|years?)$/.test(unit)) {
+    throw new TimeError('ambiguous-duration', 'Months and years have no fixed length.', 'Write days, such as 90d.');
+  }
+  throw invalidDuration('The unit is not known.');
+}
+
+export function parseDuration(typed: string): number {
+  let text = tidy(typed);
+  if (/^\d{1,15}$/.test(text)) return Number(text);
+  if (text.length > LONGEST) throw invalidDuration('This is not a duration.');
+  if (text.startsWith('-')) throw invalidDuration('A duration cannot be negative.');
+  // ISO 8601: M is months before the T, and minutes after it.
+  const [iso, days = '', time = ''] = /^p([\d.ymwd]*)(?:t([\d.hms]+))?$/.exec(text) ?? [];
+  if (iso) text = days.replace('m', 'mo') + time;
+
+  let total = 0;
+  let end = 0;
+  for (const [part, count, unit = ''] of text.matchAll(/(\d+(?:\.\d+)?) ?([a-z]+)(?:,? (?:and )?)?/gy)) {
+    total += Number(count) * unitSeconds(unit);
+    end += part.length;
+  }
+  if (end === 0 || end < text.length) throw invalidDuration('This is not a duration.');
+  const seconds = Math.round(total);
+  if (!Number.isSafeInteger(seconds)) throw invalidDuration('The duration is too long.');
+  if (Math.abs(total - seconds) > 1e-6) throw invalidDuration('A duration must come to whole seconds.');
+  return seconds;
+}
+
+export const formatTime = (seconds: number): string => new Date(seconds * 1000).toISOString().replace(/\.\d+Z$/, 'Z');
+
+/** Exact to the second: `1h`, `13d 4h`, `1m 30s`. */
+export function formatDuration(seconds: number): string {
+  const parts: string[] = [];
+  let rest = Math.round(Math.abs(seconds));
+  for (const [unit, size] of Object.entries({ d: 86_400, h: 3600, m: 60, s: 1 })) {
+    if (rest >= size) parts.push(`${Math.floor(rest / size)}${unit}`);
+    rest %= size;
+  }
+  return parts.length === 0 ? '0s' : (seconds < 0 ? '-' : '') + parts.join(' ');
+}
