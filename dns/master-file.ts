@@ -74,15 +74,18 @@ function readDirective(cursor: TokenCursor, scope: Scope, reading: Reading): voi
     case '$ORIGIN':
       cursor.usage = 'Write: $ORIGIN name.';
       scope.origin = readName(cursor);
-      return cursor.finish();
+      cursor.finish();
+      break;
     case '$TTL':
       cursor.usage = 'Write: $TTL seconds';
       // If this line is faulty, the records below should not each report a missing TTL too.
       reading.defaultTtl ??= 0;
       reading.defaultTtl = readDuration(cursor, MAX_TTL);
-      return cursor.finish();
+      cursor.finish();
+      break;
     case '$INCLUDE':
-      return readInclude(cursor, scope, reading);
+      readInclude(cursor, scope, reading);
+      break;
     case '$GENERATE':
       return cursor.fail('$GENERATE is not supported', 'Write the records out; named-compilezone can expand them.');
     default:

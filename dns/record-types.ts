@@ -14,12 +14,14 @@ import {
   isUpperCase,
   lastString,
   name,
+  nameEnd,
   salt,
   string,
   strings,
   uint,
 } from './record-fields.js';
 import { Type } from './record.js';
+import { txtStrings } from './txt.js';
 
 const MAX_DATA_BYTES = 0xffff;
 
@@ -41,6 +43,16 @@ const digestSize =
     const wanted = sizes[data.readUInt8(at - 1)] ?? Math.max(size, least);
     return size === wanted ? undefined : `the digest has ${size} bytes, and its type needs ${wanted}`;
   };
+
+const noTypes = (data: Buffer) => (nameEnd(data, 0) === data.length ? 'the list of types is empty' : undefined);
+
+/** The shape of RFC 3402 §3.2. The expression itself is not compiled. */
+function badSubstitution(data: Buffer): string | undefined {
+  const regexp = txtStrings(data.subarray(4))[2]?.toString('latin1') ?? '';
+  const parts = regexp.replace(/\\[^]/g, '\\').split(regexp.charAt(0));
+  const fits = regexp === '' || (parts.length === 4 && /^i?$/.test(parts[3] ?? ''));
+  return fits ? undefined : 'the regexp is not of the form !pattern!replacement!';
+}
 
 const target: Layout = { fields: { target: name } };
 const text: Layout = { fields: { '"text"': strings } };
@@ -99,6 +111,7 @@ const TABLE: Readonly<Record<string, readonly [number, Layout?]>> = {
         '"regexp"': string,
         replacement: name,
       },
+      fault: badSubstitution,
     },
   ],
   KX: [36, host],
@@ -116,7 +129,7 @@ const TABLE: Readonly<Record<string, readonly [number, Layout?]>> = {
     Type.RRSIG,
     { fields: { type, algorithm, labels: u8, ttl: u32, ...validity, 'key-tag': u16, signer: name, signature: base64 } },
   ],
-  NSEC: [Type.NSEC, { fields: { next: exactName, types } }],
+  NSEC: [Type.NSEC, { fields: { next: exactName, types }, fault: noTypes }],
   DNSKEY: [Type.DNSKEY, key],
   DHCID: [49, { fields: { data: base64 } }],
   NSEC3: [Type.NSEC3, { fields: { ...hashing, next: hashedName, types } }],

@@ -53,7 +53,7 @@ function nameServerFault(zone: Zone, key: NameKey, data: Buffer, existing: () =>
   const fault: Fault = find(zone, source, Type.CNAME)
     ? [`the name server ${host} is a CNAME (RFC 2181 §10.3)`, 'Name the host that has the address records.']
     : [`the name server ${host} is in this zone but has no address`, remedy];
-  return key === zone.apex && !isDelegated ? fault : [fault[0], fault[1], 'warning'];
+  return isDelegated ? [fault[0], fault[1], 'warning'] : fault;
 }
 
 function placeFault(zone: Zone, key: NameKey, { name, type }: ResourceRecord): Fault | undefined {
@@ -76,6 +76,9 @@ function placeFault(zone: Zone, key: NameKey, { name, type }: ResourceRecord): F
   }
   if (type === Type.NS && name.startsWith('*.'))
     return [`the wildcard ${name} has an NS record`, 'Delegate each name.'];
+  if (type === Type.NSEC3 && !/^[0-9a-v]{32}\./.test(name)) {
+    return [`the NSEC3 owner ${name} is not a hash`, 'Remove the record, or sign the zone again.'];
+  }
   // RFC 6672 §2.3: the NSEC3 chain, with its signatures, may lie below a DNAME at the apex.
   if (!zone.hasDname || type === Type.NSEC3 || type === Type.RRSIG) return undefined;
   const dname = ancestors(zone, key).find((owner) => find(zone, owner, Type.DNAME));
