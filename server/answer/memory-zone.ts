@@ -1,4 +1,4 @@
-import { parseMasterFile } from '../../dns/master-file.js';
+import { type MasterProblem, type MasterRecord, parseMasterFile } from '../../dns/master-file.js';
 import { type NameKey, nameKey, parentKey } from '../../dns/name.js';
 import { compareNodeRecords, packNode } from '../../dns/node.js';
 import { type NodeRecord, type ResourceRecord, Type } from '../../dns/record.js';
@@ -26,21 +26,22 @@ export function memoryZone(apex: NameKey, records: Iterable<ResourceRecord>): Zo
   return { apex, node: (key) => nodes.get(key), hasDescendant: (key) => ancestors.has(key) };
 }
 
+const located = ({ file, line, column }: MasterProblem | MasterRecord, text: string): string =>
+  `${file}, line ${line}, column ${column}: ${text}`;
+
 function zoneFromText(text: string, file: string): ZoneView {
   const { records, problems } = parseMasterFile(text, { file });
   if (problems.length > 0) {
-    const lines = problems.map((p) => `${p.file}, line ${p.line}, column ${p.column}: ${p.message}. ${p.remedy}`);
-    throw new Error(lines.join('\n'));
+    throw new Error(problems.map((problem) => located(problem, `${problem.message} (${problem.remedy})`)).join('\n'));
   }
   const [soa, ...others] = records.filter(({ type }) => type === Type.SOA);
   if (!soa) throw new Error(`${file} has no SOA record: add one at the name of the zone`);
-  // A saved zone transfer ends with its SOA again.
-  if (others.some((other) => other.name !== soa.name || !other.data.equals(soa.data))) {
-    throw new Error(`${file} has more than one SOA record: give each zone a text of its own`);
-  }
+  // A saved zone transfer ends with the same SOA again.
+  const second = others.find((other) => other.name !== soa.name || !other.data.equals(soa.data));
+  if (second) throw new Error(located(second, 'this is a second SOA record: give each zone a text of its own'));
   const apex = nameKey(soa.name);
   const stray = records.find(({ name }) => !nameKey(name).startsWith(apex));
-  if (stray) throw new Error(`${file} has a record at ${stray.name}, outside its zone ${soa.name}: remove it`);
+  if (stray) throw new Error(located(stray, `${stray.name} is outside the zone ${soa.name}: remove the record`));
   return memoryZone(apex, records);
 }
 
