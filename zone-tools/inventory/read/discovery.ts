@@ -76,7 +76,11 @@ function readEntry(fields: Entry, domain: string): { owner?: string; entry?: Dis
   const uri = typedUri?.replaceAll(';', '%3B').replace(/^[a-z]+:/i, (scheme) => scheme.toLowerCase());
   if (typedUri?.includes(';')) adviseSemicolon(report, fields.at('uri'));
   const problem = uri && proto && aidUriProblem(proto, uri);
-  if (problem) report.error(fields.at('uri'), 'invalid-uri', problem, 'Correct "uri" or "proto".');
+  if (problem) report.error(fields.at('uri'), 'invalid-uri', `${problem}.`, 'Correct "uri" or "proto".');
+  else if (uri && /^(?:https|wss):\/\/[^/?#]*@/.test(uri)) {
+    const message = 'The URI holds a user name or password, which DNS would make public.';
+    report.error(fields.at('uri'), 'invalid-uri', message, 'Remove it.');
+  }
   const [auth, desc, docs, dep] = [fields.get('auth'), fields.get('desc'), fields.get('docs'), fields.get('dep')];
   if (docs?.escapedSemicolon) adviseSemicolon(report, fields.at('docs'));
   const versions = readVersions(fields);

@@ -171,8 +171,8 @@ export class Fields<S extends Shape> {
   /** A single value; undefined if it is not given, or is wrong and has been reported. */
   get<K extends keyof S & string>(name: K): z.output<S[K]> | undefined {
     const node = this.node(name);
-    const schema = this.shape[name];
-    if (node) return readValue(this.report, node, schema);
+    const schema: S[K] = this.shape[name];
+    if (node) return readValue<S[K]>(this.report, node, schema);
     if (!(schema instanceof z.ZodOptional)) this.require(name);
     return undefined;
   }

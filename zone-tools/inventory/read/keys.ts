@@ -3,7 +3,7 @@ import { formatTime } from '../../time.js';
 import type { DiscoveryKey, ListedKey } from '../model.js';
 import { Fields, itemsOf, wrongType } from './fields.js';
 import { Report } from './report.js';
-import { schemas } from './schema.js';
+import { schemas, type Schemas } from './schema.js';
 import type { Node } from './yaml-tree.js';
 
 const OLDEST_FIRST = 'List the keys oldest first, and check the dates.';
@@ -32,11 +32,7 @@ function readKeys<K extends { readonly public: string }>(
   return keys.every((key) => key !== undefined) ? keys : keys.filter((key) => key !== undefined);
 }
 
-function checkSuccession(
-  fields: Fields<ReturnType<typeof schemas>['agentKey']['shape']>,
-  old: ListedKey,
-  key: ListedKey,
-): void {
+function checkSuccession(fields: Fields<Schemas['agentKey']['shape']>, old: ListedKey, key: ListedKey): void {
   const { report } = fields;
   if (key.public === old.public) return;
   if (key.expires <= old.expires) {

@@ -2,10 +2,6 @@ import { looksLikePrivateKey } from '../../../protocol/public-key.js';
 import type { Report } from './report.js';
 import type { Span } from './yaml-documents.js';
 
-/** A PEM block with its body, the `d` of a JWK, or a word that is longer than a bare public key. */
-const SUSPECT =
-  /(-----BEGIN [A-Z\d ]{0,30}PRIVATE KEY-----[\s\w+/=\\]*|\bd\\?["']?: *\\?["']?[\w-]{43}(?![\w-]))|(?<![\w+/-])[\w+/-]{45}[\w+/=-]*/g;
-
 export const isSecretField = (name: string): boolean => /^(?:priv|secret|seed$|sk$)/.test(name);
 
 export function refusePrivateKey(report: Report, at: number): void {
@@ -15,7 +11,13 @@ export function refusePrivateKey(report: Report, at: number): void {
 
 /** Looks at the bare text, so that comments and broken YAML are covered too. */
 export function findPrivateKeys({ text, base }: Span, report: Report): void {
-  for (const { 0: word, 1: certain, index } of text.matchAll(SUSPECT)) {
-    if (certain || looksLikePrivateKey(word)) refusePrivateKey(report, base + index);
+  if (!looksLikePrivateKey(text)) return;
+  // The members of a JWK may stand on lines of their own.
+  const context = /\b(?:kty|crv)\b/.test(text) ? 'kty ' : '';
+  const errors = report.errors;
+  // A PEM block counts as one line.
+  for (const { 0: line, index } of text.matchAll(/\S.*(?:(?<=PRIVATE KEY-----)[\s\w+/=]*-----END.*)?/g)) {
+    if (looksLikePrivateKey(context + line)) refusePrivateKey(report, base + index);
   }
+  if (context && report.errors === errors) refusePrivateKey(report, base);
 }

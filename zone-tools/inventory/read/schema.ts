@@ -65,7 +65,9 @@ function build() {
   });
   const agent = z.strictObject({
     url: value(publishableUrl).optional().describe('The HTTPS URL at which the agent runs.'),
-    include: domain.optional().describe('The agent record of another domain that stands for this one.'),
+    include: value(values.readInclude)
+      .optional()
+      .describe('The agent record of another domain that stands for this one.'),
     revoked: value(values.readBoolean).optional().describe('Publishes a revocation, whatever else is given.'),
     type: type.optional(),
     ttl: ttl.optional().describe("The TTL of the agent's record."),
@@ -113,7 +115,7 @@ function build() {
   const document = z.strictObject({
     domain: domain.describe('The domain that the agents act for.'),
     policy: token(POLICIES).optional().describe('What verifiers do with an agent that fails.'),
-    reports: value(values.readAddress).optional().describe('The mail address for reports.'),
+    reports: value(values.readReportAddress).optional().describe('The mail address for reports.'),
     zone: zone.optional(),
     defaults: defaults.optional().describe('For every agent of the domain.'),
     agents: z.record(z.string(), agent).optional().describe('The agents, by selector.'),

@@ -1,5 +1,6 @@
 /** Readers of single values. Each takes trimmed text, and throws a `Problem` or an error of the protocol layer. */
 import { MAX_DESC_BYTES, isKid } from '../../../protocol/aid-record.js';
+import { isIncludeTarget, isReportUri } from '../../../protocol/apertoid-record.js';
 import { readProof } from '../../../protocol/continuity.js';
 import { DomainError, normalizeDomain } from '../../../protocol/domain-name.js';
 import { parseDuration } from '../../time.js';
@@ -17,9 +18,16 @@ export function readDomain(text: string): string {
     return normalizeDomain(text);
   } catch (error) {
     if (!(error instanceof DomainError)) throw error;
-    checkNameLength(text.replace(/\.$/, ''));
+    if (error.tooLong) throw new Problem('name-too-long', error.message, 'Use a shorter name.');
     throw new Problem('invalid-domain', error.message, 'Write a domain name such as example.com.');
   }
+}
+
+export function readInclude(text: string): string {
+  const name = readDomain(text);
+  if (isIncludeTarget(name)) return name;
+  const message = 'In an include target an underscore can only start a label.';
+  throw new Problem('invalid-domain', message, 'Write <selector>._apertoid.<domain>.');
 }
 
 export function readBoolean(text: string): boolean {
@@ -38,6 +46,13 @@ export function readAddress(text: string): string {
   const [, local, domain] = /^(?:mailto: ?)?([\w.!#$%&'*+/=?^`{|}~-]{1,64})@([^@\s,;]+)$/i.exec(text) ?? [];
   if (local && domain) return `${local}@${readDomain(domain)}`;
   throw new Problem('invalid-address', 'This is not one mail address.', 'Write one such as security@example.com.');
+}
+
+export function readReportAddress(text: string): string {
+  const address = readAddress(text);
+  if (isReportUri(`mailto:${address}`)) return address;
+  const message = 'The address holds a character that a policy record cannot carry.';
+  throw new Problem('invalid-address', message, 'Use a plainer address.');
 }
 
 /** Also takes the form of an SOA record, where the first unescaped dot stands for `@` (RFC 1035 §8). */
