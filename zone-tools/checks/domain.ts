@@ -1,0 +1,81 @@
+import { Type } from '../../dns/record.js';
+import { type Diagnostic, errorAt, type Place, warningAt } from '../diagnostic.js';
+import { type Domain, isApexMode } from '../inventory/domain.js';
+import type { Agent } from '../inventory/model.js';
+import { endpointText } from '../records/agent.js';
+import { discoveryTexts, policyRecord } from '../records/domain.js';
+import { checkApexZone } from './apex-zone.js';
+
+export const MAX_TXT_BYTES = 4000;
+
+/** More than all the tags of an agent's record but its URL. */
+const AGENT_TAGS_BYTES = 300;
+
+function checkSize(at: Place, texts: readonly string[]): Diagnostic[] {
+  const bytes = Math.max(...texts.map((text) => Buffer.byteLength(text)));
+  if (bytes <= MAX_TXT_BYTES) return [];
+  const message = `the record would have ${bytes} bytes, and the limit is ${MAX_TXT_BYTES}`;
+  return [errorAt(at, 'record-too-long', message, 'Shorten its URL.')];
+}
+
+function checkAgent(domain: Domain, agent: Agent | undefined): Diagnostic[] {
+  if (agent?.kind !== 'endpoint') return [];
+  if (agent.keys === 'managed') {
+    return [errorAt(agent.at, 'unsupported', 'this version does not manage keys', 'List the public keys.')];
+  }
+  if (agent.url.length < MAX_TXT_BYTES - AGENT_TAGS_BYTES) return [];
+  return checkSize(
+    agent.at,
+    [undefined, ...agent.keys].map((key) => endpointText(domain, agent, key)),
+  );
+}
+
+function checkDiscovery(domain: Domain): Diagnostic[] {
+  return [...domain.discovery.values()].flatMap((entry) => {
+    if (entry.kind === 'alias') return [];
+    if (entry.keys === 'managed') {
+      return [errorAt(entry.at, 'unsupported', 'this version does not manage keys', 'List the public keys.')];
+    }
+    return checkSize(
+      entry.at,
+      [undefined, ...entry.keys].flatMap((key) => discoveryTexts(entry, key)),
+    );
+  });
+}
+
+function checkZoneSettings(domain: Domain): Diagnostic[] {
+  const { 'zone.base': base, 'zone.nameservers': nameservers, reports } = domain.settings;
+  const diagnostics = reports ? checkSize(reports.at, [policyRecord(domain)?.text ?? '']) : [];
+  if (base && !isApexMode(domain)) {
+    const message = '`base` is used only in apex mode, and this zone is delegated';
+    diagnostics.push(errorAt(base.at, 'base-needs-apex', message, 'Add `mode: apex`, or remove `base`.'));
+  }
+  if (!nameservers && !domain.base?.atApex.some(({ type }) => type === Type.NS)) {
+    const message = `${domain.name} has no name servers, so its zones name localhost`;
+    diagnostics.push(
+      warningAt(domain.at, 'no-nameservers', message, 'List the public servers under `zone.nameservers`.'),
+    );
+  }
+  return diagnostics;
+}
+
+export const sameSettings = (a: Domain, b: Domain | undefined): boolean => {
+  const values = ({ settings }: Domain): string =>
+    JSON.stringify(Object.entries(settings).map(([path, { value }]) => [path, value]));
+  return b !== undefined && values(a) === values(b);
+};
+
+/** Checks one domain without a clock. Agents outside `changes` passed before, under the settings of `previous`. */
+export function checkDomain(
+  domain: Domain,
+  changes: ReadonlyMap<string, Agent | undefined>,
+  previous: Domain | undefined,
+): Diagnostic[] {
+  const agents = sameSettings(domain, previous) ? changes.values() : domain.agents.values();
+  return [
+    ...checkZoneSettings(domain),
+    ...[...agents].flatMap((agent) => checkAgent(domain, agent)),
+    ...checkDiscovery(domain),
+    ...checkApexZone(domain, previous),
+  ];
+}

@@ -1,0 +1,68 @@
+import { agentName } from '../../protocol/apertoid-record.js';
+import { type Diagnostic, errorAt, warningAt } from '../diagnostic.js';
+import type { Domain, Domains } from '../inventory/domain.js';
+import type { Agent, DomainPart, IncludeAgent } from '../inventory/model.js';
+
+/** A problem, and the domains whose edit can have caused it. */
+export interface Finding {
+  readonly diagnostic: Diagnostic;
+  readonly involved: readonly string[];
+}
+
+/** Draft -00 verifiers follow one include, and -02 verifiers two. */
+const MAX_HOPS = 2;
+/** Far enough to tell a loop from a long chain, yet a chain through every agent stays linear work. */
+const MAX_WALK = 16;
+
+const includesByPart = new WeakMap<DomainPart, IncludeAgent[]>();
+
+function includesOf(part: DomainPart): IncludeAgent[] {
+  const includes = includesByPart.get(part) ?? part.agents.filter((agent) => agent.kind === 'include');
+  includesByPart.set(part, includes);
+  return includes;
+}
+
+function splitName(name: string): { selector: string; domain: string } {
+  const [, selector = '', domain = ''] = /^([^.]+)\._apertoid\.(.+)$/.exec(name) ?? [];
+  return { selector, domain };
+}
+
+function lookUp(domains: Domains, name: string): Agent | 'missing' | 'elsewhere' {
+  const { selector, domain } = splitName(name);
+  return domains.has(domain) ? (domains.get(domain)?.agents.get(selector) ?? 'missing') : 'elsewhere';
+}
+
+/** Extends `chain`, which starts as the agent's own name, with the names that it leads to. */
+function checkChain(domains: Domains, agent: IncludeAgent, chain: string[]): Diagnostic[] {
+  let step: ReturnType<typeof lookUp> = agent;
+  while (typeof step === 'object' && step.kind === 'include' && chain.length <= MAX_WALK) {
+    if (chain.includes(step.include)) {
+      const message = `the includes form a loop: ${[...chain, step.include].join(' -> ')}`;
+      return [errorAt(agent.at, 'include-loop', message, 'End the chain at an agent that has a `url`.')];
+    }
+    chain.push(step.include);
+    step = lookUp(domains, step.include);
+  }
+  const remedy = 'Include the last name of the chain directly.';
+  if (chain.length - 1 > MAX_HOPS) {
+    const message = `no verifier follows more than ${MAX_HOPS} includes: ${chain.slice(0, MAX_HOPS + 2).join(' -> ')}`;
+    return [errorAt(agent.at, 'include-too-deep', message, remedy)];
+  }
+  if (chain.length - 1 === MAX_HOPS) {
+    const message = `draft-00 verifiers follow only one include: ${chain.join(' -> ')}`;
+    return [warningAt(agent.at, 'include-two-hops', message, remedy)];
+  }
+  // Only a warning: an error here would hold back the removal of the target.
+  if (step !== 'missing') return [];
+  const message = `${agent.include} is in a domain of this inventory, which has no such agent`;
+  return [warningAt(agent.at, 'include-missing', message, 'Correct the name, or add the agent.')];
+}
+
+export const checkIncludes = (domains: Domains, domain: Domain): Finding[] =>
+  domain.parts.flatMap(includesOf).flatMap((agent) => {
+    const chain = [agentName(agent.selector, domain.name)];
+    return checkChain(domains, agent, chain).map((diagnostic) => ({
+      diagnostic,
+      involved: chain.map((name) => splitName(name).domain),
+    }));
+  });

@@ -1,0 +1,11 @@
+export { checkInventory } from './checks/inventory.js';
+export type { Diagnostic, Place } from './diagnostic.js';
+export { Failure } from './failure.js';
+export type { Inventory } from './inventory/domain.js';
+export { loadInventory } from './inventory/loader.js';
+export { type OutputFile, writeOutput, type WriteResult } from './output/files.js';
+export { exportJson } from './output/json.js';
+export { exportZones, type ZoneFileOptions } from './output/zone-file.js';
+export { type Compilation, compile } from './records/compile.js';
+export type { Moment, TextRecord } from './records/record.js';
+export { buildZones, type Zone } from './zones/zone.js';

@@ -1,0 +1,49 @@
+import type { Diagnostic, Place } from '../diagnostic.js';
+import type { AgentTable } from './agent-table.js';
+import type { Base } from './base.js';
+import type { Discovery, DomainPart, EndpointAgent, Rollover, Settings } from './model.js';
+
+/** All that the inventory says of one domain. */
+export interface Domain {
+  readonly name: string;
+  readonly at: Place;
+  readonly parts: readonly DomainPart[];
+  readonly settings: Settings;
+  readonly agents: AgentTable;
+  /** By owner. */
+  readonly discovery: ReadonlyMap<string, Discovery>;
+  readonly base?: Base;
+}
+
+export type Domains = ReadonlyMap<string, Domain>;
+
+export interface Inventory {
+  readonly domains: Domains;
+  /** What can be said without a clock. An inventory with an error among these does not compile. */
+  readonly diagnostics: readonly Diagnostic[];
+}
+
+export const DAY = 86_400;
+
+/** ApertoID §12.3 and AID §6. */
+export const DEFAULT_TTL = { policy: 3600, agent: 3600, revocation: 300, discovery: 300, negative: 300 } as const;
+
+export const isApexMode = ({ settings }: Domain): boolean => settings['zone.mode']?.value === 'apex';
+
+export const agentTtl = ({ settings }: Domain, agent: { readonly ttl?: number }): number =>
+  agent.ttl ?? settings['defaults.ttl']?.value ?? DEFAULT_TTL.agent;
+
+export function rolloverOf({ settings }: Domain, { rollover }: EndpointAgent): Rollover {
+  return {
+    lifetime: rollover?.lifetime ?? settings['defaults.rollover.lifetime']?.value ?? 90 * DAY,
+    before: rollover?.before ?? settings['defaults.rollover.before']?.value ?? 14 * DAY,
+    ttl: rollover?.ttl ?? settings['defaults.rollover.ttl']?.value ?? 60,
+    strategy: rollover?.strategy ?? settings['defaults.rollover.strategy']?.value ?? 'in-place',
+  };
+}
+
+/** The domains of the inventory that a name lies in, the closest first. */
+export function domainsAbove(domains: Domains, name: string): Domain[] {
+  const labels = name.split('.');
+  return labels.flatMap((_, index) => domains.get(labels.slice(index).join('.')) ?? []);
+}

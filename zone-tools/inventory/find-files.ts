@@ -1,0 +1,69 @@
+import { readdirSync, realpathSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { type Diagnostic, errorAt, startOf } from '../diagnostic.js';
+import { reasonOf } from '../failure.js';
+
+export interface Listing {
+  readonly files: readonly string[];
+  readonly folders: readonly string[];
+  /** Faults that leave it unknown which files there are. */
+  readonly problems: readonly Diagnostic[];
+}
+
+export const isInventoryName = (name: string): boolean => /^[^.].*\.(ya?ml|json)$/i.test(name);
+
+function isFolder(path: string): boolean {
+  try {
+    return statSync(path).isDirectory();
+  } catch {
+    return false; // A dangling link counts as a file, so that reading it reports the fault.
+  }
+}
+
+function identity(path: string): string {
+  try {
+    return realpathSync.native(path);
+  } catch {
+    return path;
+  }
+}
+
+/** Follows symbolic links, and takes a file or folder that is reached twice once. */
+export function findInventoryFiles(root: string): Listing {
+  const files: string[] = [];
+  const folders: string[] = [];
+  const problems: Diagnostic[] = [];
+  const seen = new Set<string>();
+  const isNew = (real: string): boolean => !seen.has(real) && Boolean(seen.add(real));
+
+  function walk(folder: string): void {
+    const real = identity(folder);
+    if (!isNew(real)) return;
+    folders.push(folder);
+    try {
+      for (const entry of readdirSync(folder, { withFileTypes: true }).sort((a, b) => (a.name < b.name ? -1 : 1))) {
+        if (entry.name.startsWith('.')) continue;
+        const path = join(folder, entry.name);
+        const linked = entry.isSymbolicLink();
+        if (linked ? isFolder(path) : entry.isDirectory()) walk(path);
+        else if (isInventoryName(entry.name) && isNew(linked ? identity(path) : join(real, entry.name)))
+          files.push(path);
+      }
+    } catch (error) {
+      const message = `cannot list the folder: ${reasonOf(error)}`;
+      problems.push(errorAt(startOf(folder), 'unreadable', message, 'Check its permissions.'));
+    }
+  }
+
+  const remedy = 'Give the path of an inventory file or folder, or start one with `agentzone init DOMAIN`.';
+  try {
+    if (statSync(root).isDirectory()) walk(root);
+    else files.push(root);
+    if (files.length + problems.length === 0) {
+      problems.push(errorAt(startOf(root), 'no-inventory', 'the folder has no .yaml, .yml or .json file', remedy));
+    }
+  } catch (error) {
+    problems.push(errorAt(startOf(root), 'no-inventory', `cannot read the inventory: ${reasonOf(error)}`, remedy));
+  }
+  return { files, folders, problems };
+}

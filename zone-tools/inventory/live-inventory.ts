@@ -1,0 +1,100 @@
+import { checkAcrossDomains } from '../checks/across-domains.js';
+import { sameSettings } from '../checks/domain.js';
+import { byPlace, type Diagnostic, isError } from '../diagnostic.js';
+import { Failure } from '../failure.js';
+import type { Domain, Domains } from './domain.js';
+import type { Listing } from './find-files.js';
+import { InventoryLoader, type Reading } from './loader.js';
+import type { ReadSource, SourceFile } from './source-file.js';
+
+/** The selectors whose agents may differ, or `all`. */
+export type Touched = ReadonlySet<string> | 'all';
+
+export interface Reload {
+  /** The domains that came, went or changed. */
+  readonly changed: ReadonlyMap<string, Touched>;
+  /** The domains that stay as they were, because of an error. */
+  readonly held: ReadonlySet<string>;
+  readonly diagnostics: readonly Diagnostic[];
+}
+
+/** The files that a domain's last good version was read from. */
+export interface DomainSources {
+  readonly inventory: readonly SourceFile[];
+  readonly base: readonly SourceFile[];
+}
+
+const partsIn = (domain: Domain | undefined, file: string): number =>
+  domain?.parts.filter(({ at }) => at.file === file).length ?? 0;
+
+/** A file that is broken or empty may be one whose share of the domain only seems to be gone. */
+function lostToBrokenFile(previous: Domain, { drafts, named, unreadable }: Reading): boolean {
+  const next = named.has(previous.name) ? (drafts.get(previous.name)?.domain ?? previous) : undefined;
+  return [...unreadable].some((file) => partsIn(next, file) < partsIn(previous, file));
+}
+
+/** The last good version of each domain, while the files are edited. */
+export class LiveInventory {
+  readonly #loader = new InventoryLoader();
+  #domains = new Map<string, Domain>();
+
+  get domains(): Domains {
+    return this.#domains;
+  }
+
+  sourcesOf(domain: Domain): DomainSources {
+    return { inventory: this.#loader.sourcesOf(domain), base: domain.base?.files ?? [] };
+  }
+
+  /** Takes up a version from before a restart. Returns false if this release finds an error in it. */
+  restore(name: string, { inventory, base }: DomainSources): boolean {
+    const files = new Map([...inventory, ...base].map((file) => [file.path, file]));
+    const read: ReadSource = (path) => {
+      const file = files.get(path);
+      if (!file) throw new Failure('unreadable', `${path} was not stored`, 'Correct the inventory.');
+      return file;
+    };
+    const { drafts, broken } = this.#loader.read(
+      inventory.map(({ path }) => path),
+      read,
+    );
+    const draft = broken.has(name) ? undefined : drafts.get(name);
+    if (draft) this.#domains.set(name, draft.domain);
+    return draft !== undefined;
+  }
+
+  reload(listing: Listing, read: ReadSource): Reload {
+    const previous = this.#domains;
+    if (listing.problems.length > 0) {
+      return { changed: new Map(), held: new Set(previous.keys()), diagnostics: listing.problems };
+    }
+    const reading = this.#loader.read(listing.files, read, previous);
+    this.#loader.keepOnly(listing.files);
+    const held = new Set(reading.broken);
+    for (const domain of previous.values()) if (lostToBrokenFile(domain, reading)) held.add(domain.name);
+
+    const { domains, diagnostics } = this.#settle(reading, held);
+    const changed = new Map<string, Touched>();
+    for (const name of previous.keys()) if (!domains.has(name)) changed.set(name, 'all');
+    for (const [name, { domain, changes }] of reading.drafts) {
+      if (!held.has(name))
+        changed.set(name, sameSettings(domain, previous.get(name)) ? new Set(changes.keys()) : 'all');
+    }
+    this.#domains = domains;
+    return { changed, held, diagnostics: [...reading.diagnostics, ...diagnostics].sort(byPlace) };
+  }
+
+  /** Holding one domain back changes what the others' includes and aliases lead to, so this repeats until it is stable. */
+  #settle(reading: Reading, held: Set<string>): { domains: Map<string, Domain>; diagnostics: Diagnostic[] } {
+    const { drafts, named } = reading;
+    const domains = new Map([...this.#domains].filter(([name]) => named.has(name) || held.has(name)));
+    for (const [name, { domain }] of drafts) if (!held.has(name)) domains.set(name, domain);
+    const found = checkAcrossDomains(domains);
+    const errors = found.filter(({ diagnostic }) => isError(diagnostic));
+    const culprits = errors.flatMap(({ involved }) => involved).filter((name) => drafts.has(name) && !held.has(name));
+    if (culprits.length === 0) return { domains, diagnostics: found.map(({ diagnostic }) => diagnostic) };
+    for (const name of culprits) held.add(name);
+    const rest = this.#settle(reading, held);
+    return { ...rest, diagnostics: [...errors.map(({ diagnostic }) => diagnostic), ...rest.diagnostics] };
+  }
+}

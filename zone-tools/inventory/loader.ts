@@ -1,0 +1,122 @@
+import { checkAcrossDomains } from '../checks/across-domains.js';
+import { checkDomain } from '../checks/domain.js';
+import { byPlace, type Diagnostic, errorAt, isError, startOf } from '../diagnostic.js';
+import { Failure } from '../failure.js';
+import { type Base, basePath, readBase } from './base.js';
+import type { Domain, Domains, Inventory } from './domain.js';
+import { findInventoryFiles, type Listing } from './find-files.js';
+import { type Merged, mergeDomain } from './merge.js';
+import type { DomainPart, InventoryFile } from './model.js';
+import { readInventoryFile } from './read/read-file.js';
+import { type ReadSource, readSource, type SourceFile } from './source-file.js';
+
+type Parts = [DomainPart, ...DomainPart[]];
+
+/** What the files now say, beside an earlier version. */
+export interface Reading {
+  /** The domains that are new or differ from the earlier version, sound or not. */
+  readonly drafts: ReadonlyMap<string, Merged>;
+  /** Every domain that a file names. */
+  readonly named: ReadonlySet<string>;
+  /** The domains that have an error. */
+  readonly broken: ReadonlySet<string>;
+  /** Files that have an error, or nothing in them. */
+  readonly unreadable: ReadonlySet<string>;
+  readonly diagnostics: readonly Diagnostic[];
+}
+
+const sameItems = <T>(a: readonly T[], b: readonly T[]): boolean =>
+  a.length === b.length && a.every((item, index) => item === b[index]);
+
+function isCurrent(base: Base, path: string, read: ReadSource): boolean {
+  try {
+    return base.files[0]?.path === path && base.files.every((file) => read(file.path).digest === file.digest);
+  } catch {
+    return false;
+  }
+}
+
+/** Reads an inventory again and again, and parses only the files whose content changed. */
+export class InventoryLoader {
+  readonly #parsed = new Map<string, { digest: string; content: InventoryFile }>();
+  readonly #sources = new WeakMap<DomainPart, SourceFile>();
+
+  parse(source: SourceFile): InventoryFile {
+    const known = this.#parsed.get(source.path);
+    if (known?.digest === source.digest) return known.content;
+    const content = readInventoryFile(source.path, source.bytes);
+    for (const part of content.parts) this.#sources.set(part, source);
+    this.#parsed.set(source.path, { digest: source.digest, content });
+    return content;
+  }
+
+  /** The inventory files that a domain was read from, as they were then. */
+  sourcesOf(domain: Domain): SourceFile[] {
+    return [...new Set(domain.parts.flatMap((part) => this.#sources.get(part) ?? []))];
+  }
+
+  /** `previous` must hold only domains that had no error. */
+  read(files: readonly string[], read: ReadSource, previous: Domains = new Map()): Reading {
+    const diagnostics: Diagnostic[][] = [];
+    const unreadable = new Set<string>();
+    const partsOf = new Map<string, Parts>();
+    for (const path of files) {
+      const content = this.#open(path, read);
+      diagnostics.push([...content.diagnostics]);
+      if (content.diagnostics.some(isError) || content.parts.length === 0) unreadable.add(path);
+      for (const part of content.parts) {
+        if (!partsOf.get(part.domain)?.push(part)) partsOf.set(part.domain, [part]);
+      }
+    }
+
+    const drafts = new Map<string, Merged>();
+    const broken = new Set<string>();
+    for (const [name, parts] of partsOf) {
+      const draft = this.#draft(parts, read, previous.get(name));
+      if (!draft) continue;
+      drafts.set(name, draft);
+      diagnostics.push(draft.diagnostics);
+      if (parts.some((part) => part.broken) || draft.diagnostics.some(isError)) broken.add(name);
+    }
+    return { drafts, named: new Set(partsOf.keys()), broken, unreadable, diagnostics: diagnostics.flat() };
+  }
+
+  /** Drops what is cached of other files. */
+  keepOnly(files: readonly string[]): void {
+    const kept = new Set(files);
+    for (const path of this.#parsed.keys()) if (!kept.has(path)) this.#parsed.delete(path);
+  }
+
+  #open(path: string, read: ReadSource): InventoryFile {
+    try {
+      return this.parse(read(path));
+    } catch (error) {
+      if (!(error instanceof Failure)) throw error;
+      return { parts: [], diagnostics: [errorAt(startOf(path), error.code, error.message, error.remedy)] };
+    }
+  }
+
+  #draft(parts: Parts, read: ReadSource, previous: Domain | undefined): Merged | undefined {
+    const setting = parts.find((part) => part.settings['zone.base'])?.settings['zone.base'];
+    const base =
+      setting &&
+      (previous?.base && isCurrent(previous.base, basePath(setting), read)
+        ? previous.base
+        : readBase(parts[0].domain, setting, read));
+    if (previous && base === previous.base && sameItems(parts, previous.parts)) return undefined;
+
+    const { domain: merged, changes, diagnostics } = mergeDomain(parts, previous);
+    const domain = { ...merged, base };
+    return { domain, changes, diagnostics: [...diagnostics, ...checkDomain(domain, changes, previous)] };
+  }
+}
+
+export function readInventory({ files, problems }: Pick<Listing, 'files' | 'problems'>, read: ReadSource): Inventory {
+  const reading = new InventoryLoader().read(files, read);
+  const domains = new Map([...reading.drafts].map(([name, { domain }]) => [name, domain]));
+  const across = checkAcrossDomains(domains).map(({ diagnostic }) => diagnostic);
+  return { domains, diagnostics: [...problems, ...reading.diagnostics, ...across].sort(byPlace) };
+}
+
+/** Reads an inventory file or folder. Faults in it are returned as diagnostics, not thrown. */
+export const loadInventory = (path: string): Inventory => readInventory(findInventoryFiles(path), readSource);

@@ -1,0 +1,51 @@
+import { aidKey, formatAid } from '../../protocol/aid-record.js';
+import { formatPolicyRecord, policyName } from '../../protocol/apertoid-record.js';
+import { DEFAULT_TTL, type Domain } from '../inventory/domain.js';
+import type { Discovery, DiscoveryEndpoint, DiscoveryKey } from '../inventory/model.js';
+import { formatTime } from '../time.js';
+import { firstAfter, type Moment, type TextRecord, type TimedRecords, txtRecord } from './record.js';
+
+/** Verifiers ignore the agents of a domain that has no policy, so a domain with agents always gets one. */
+export function policyRecord({ name, settings: { policy, reports }, agents }: Domain): TextRecord | undefined {
+  if (!policy && !reports && agents.size === 0) return undefined;
+  const text = formatPolicyRecord({ policy: policy?.value ?? 'none', rua: reports && `mailto:${reports.value}` });
+  return txtRecord(policyName(name), DEFAULT_TTL.policy, text);
+}
+
+export function discoveryTexts(entry: DiscoveryEndpoint, key?: Pick<DiscoveryKey, 'public' | 'kid'>): string[] {
+  const { uri, proto, auth, desc, docs } = entry;
+  const dep = entry.dep === undefined ? undefined : formatTime(entry.dep);
+  return entry.versions.map((version) => {
+    const proof = key && { pka: aidKey(version, key.public), kid: version === 'aid1' ? key.kid : undefined };
+    return formatAid({ version, uri, proto, auth, desc, docs, dep, ...proof });
+  });
+}
+
+export function discoveryRecords(entry: Discovery, { now }: Moment): TimedRecords {
+  const ttl = entry.ttl ?? DEFAULT_TTL.discovery;
+  if (entry.kind === 'alias') {
+    return { records: [{ name: `${entry.owner}.`, ttl, type: 'CNAME', text: `${entry.target}.` }], until: Infinity };
+  }
+  const keys = entry.keys === 'managed' ? [] : entry.keys;
+  const key = keys.findLast(({ from = now }) => from <= now);
+  return {
+    records: discoveryTexts(entry, key).map((text) => txtRecord(entry.owner, ttl, text)),
+    until: firstAfter(
+      now,
+      keys.map(({ from = now }) => from),
+    ),
+  };
+}
+
+/** A domain's records other than its agents': the policy, and discovery. */
+export function domainRecords(domain: Domain, moment: Moment): TimedRecords {
+  const policy = policyRecord(domain);
+  const discovery = [...domain.discovery.values()].map((entry) => discoveryRecords(entry, moment));
+  return {
+    records: [...(policy ? [policy] : []), ...discovery.flatMap(({ records }) => records)],
+    until: firstAfter(
+      moment.now,
+      discovery.map(({ until }) => until),
+    ),
+  };
+}

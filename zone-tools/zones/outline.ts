@@ -1,0 +1,64 @@
+import type { Name } from '../../dns/name.js';
+import { type ResourceRecord, Type } from '../../dns/record.js';
+import { policyName } from '../../protocol/apertoid-record.js';
+import { DEFAULT_TTL, type Domain, type Domains, domainsAbove, isApexMode } from '../inventory/domain.js';
+import type { Discovery } from '../inventory/model.js';
+import { followAlias } from '../records/alias.js';
+import { discoveryRecords, domainRecords, policyRecord } from '../records/domain.js';
+import { type Moment, type TextRecord, toResourceRecord } from '../records/record.js';
+import { apexRecords, nameserverRecords } from './apex.js';
+
+/** A zone without its bulk: the agents and the base file. It is small enough to make anew at every reload. */
+export interface ZoneOutline {
+  readonly apex: Name;
+  readonly domain: Domain;
+  /** Whether the domain's agents go in this zone. */
+  readonly holdsAgents: boolean;
+  readonly records: ResourceRecord[];
+}
+
+function outline(domain: Domain, owner: string, records: readonly TextRecord[], holdsAgents: boolean): ZoneOutline {
+  const apex = `${owner}.`;
+  return { apex, domain, holdsAgents, records: [...apexRecords(domain, apex), ...records.map(toResourceRecord)] };
+}
+
+/** A CNAME cannot stand beside a zone's SOA (RFC 1034 §3.6.2), so an alias's zone holds a copy of its target's records. */
+function delegatedRecords(domains: Domains, entry: Discovery, moment: Moment): readonly TextRecord[] {
+  if (entry.kind === 'endpoint') return discoveryRecords(entry, moment).records;
+  const end = followAlias(domains, entry);
+  if (end.kind !== 'endpoint') return [];
+  return discoveryRecords(end.entry, moment).records.map((record) => ({
+    ...record,
+    name: `${entry.owner}.`,
+    ttl: Math.min(record.ttl, entry.ttl ?? DEFAULT_TTL.discovery),
+  }));
+}
+
+function domainOutlines(domains: Domains, domain: Domain, moment: Moment): ZoneOutline[] {
+  if (isApexMode(domain)) return [outline(domain, domain.name, domainRecords(domain, moment).records, true)];
+  const policy = policyRecord(domain);
+  const discovery = [...domain.discovery.values()].flatMap((entry) => {
+    const records = delegatedRecords(domains, entry, moment);
+    return records.length > 0 ? [outline(domain, entry.owner, records, false)] : [];
+  });
+  return policy ? [outline(domain, policyName(domain.name), [policy], true), ...discovery] : discovery;
+}
+
+/** Whether the base file already delegates the name, or a name above it. */
+const delegates = ({ base, name: apex }: Domain, child: Name): boolean =>
+  base?.records.some(({ name, type }) => type === Type.NS && name !== `${apex}.` && `.${child}`.endsWith(`.${name}`)) ??
+  false;
+
+/** Every zone of the inventory. Where one lies inside another, the outer one gets the delegation. */
+export function zoneOutlines(domains: Domains, moment: Moment): Map<Name, ZoneOutline> {
+  const outlines = new Map<Name, ZoneOutline>();
+  for (const domain of domains.values()) {
+    for (const zone of domainOutlines(domains, domain, moment)) outlines.set(zone.apex, zone);
+  }
+  for (const { apex, domain } of outlines.values()) {
+    const parent = domainsAbove(domains, apex.slice(0, -1)).find((other) => other !== domain && isApexMode(other));
+    if (parent && !delegates(parent, apex))
+      outlines.get(`${parent.name}.`)?.records.push(...nameserverRecords(domain, apex));
+  }
+  return outlines;
+}
