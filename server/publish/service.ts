@@ -1,0 +1,90 @@
+import { Failure, reasonOf } from '../../zone-tools/failure.js';
+import type { Log } from '../log.js';
+import type { ZoneDatabase } from '../store/database.js';
+import { InventoryWatch } from '../watch/inventory-watch.js';
+import type { PublisherSettings } from './messages.js';
+import { Publisher } from './publisher.js';
+
+/**
+ * The clock is read at every tick rather than set as one long timer: Node's timers end at 24.8 days, and do not follow
+ * a clock that is stepped or a machine that sleeps.
+ */
+const TICK_MS = 250;
+const RETRY_SECONDS = 2;
+
+const clock = (): number => Math.floor(Date.now() / 1000);
+
+/** Drives a `Publisher` from the real files and the real clock. */
+export class PublisherService {
+  readonly #publisher: Publisher;
+  readonly #watch: InventoryWatch;
+  #ticker: NodeJS.Timeout | undefined;
+  #publishedAt = -Infinity;
+  #retryAt: number | undefined;
+  #sound = false;
+
+  constructor(
+    private readonly settings: PublisherSettings,
+    database: ZoneDatabase,
+    private readonly log: Log,
+    private readonly onCommit: () => void,
+  ) {
+    this.#publisher = new Publisher(database, log);
+    this.#watch = new InventoryWatch({
+      root: settings.inventory,
+      pollMs: settings.pollMs,
+      events: settings.events,
+      log,
+      load: (listing, read) => (this.#sound = this.#publisher.load(listing, read, clock())),
+      afterLoad: () => Promise.resolve(this.#publish()),
+    });
+  }
+
+  /** Publishes the first version, and returns a name to try. */
+  async start(): Promise<string> {
+    await this.#watch.reload();
+    const { sampleName } = this.#publisher;
+    if (sampleName === undefined) {
+      throw this.#sound
+        ? new Failure(
+            'nothing-to-serve',
+            `${this.settings.inventory} publishes no record`,
+            'Add an agent or a discovery entry.',
+          )
+        : new Failure(
+            'invalid-inventory',
+            `no domain of ${this.settings.inventory} can be served`,
+            'Mend the errors that `agentzone check` lists.',
+          );
+    }
+    this.#ticker = setInterval(() => {
+      const now = clock();
+      if (now >= (this.#retryAt ?? this.#publisher.nextChange) || now < this.#publishedAt) this.#publish();
+    }, TICK_MS);
+    return sampleName;
+  }
+
+  reload(): Promise<void> {
+    return this.#watch.reload();
+  }
+
+  async close(): Promise<void> {
+    clearInterval(this.#ticker);
+    await this.#watch.close();
+  }
+
+  #publish(): void {
+    const now = (this.#publishedAt = clock());
+    try {
+      if (this.#publisher.publish(now)) this.onCommit();
+      this.#retryAt = undefined;
+    } catch (error) {
+      if (!this.#ticker) throw error;
+      this.#retryAt = now + RETRY_SECONDS;
+      this.log.error(
+        { reason: reasonOf(error) },
+        'cannot commit a new version: the last one stays served, and this is retried',
+      );
+    }
+  }
+}

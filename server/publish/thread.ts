@@ -1,0 +1,52 @@
+import { Worker } from 'node:worker_threads';
+import { Failure } from '../../zone-tools/failure.js';
+import type { Log } from '../log.js';
+import type { FromPublisher, PublisherSettings, ToPublisher } from './messages.js';
+
+/** The answering thread's handle on the publishing thread. */
+export class PublisherThread {
+  /** Resolves to a name to try, once the first version is committed. */
+  readonly ready: Promise<string>;
+  /** Rejects if the thread ended without being asked to. */
+  readonly ended: Promise<void>;
+  readonly #worker: Worker;
+  readonly #reloads = new Map<number, () => void>();
+  #lastId = 0;
+
+  constructor(settings: PublisherSettings, log: Log, onCommit: () => void) {
+    // Flags such as --input-type, which the host program may have been given, stop a worker from loading a file.
+    const worker = (this.#worker = new Worker(new URL('worker.js', import.meta.url), {
+      workerData: settings,
+      execArgv: [],
+    }));
+    let fault: Error | undefined;
+    worker.on('error', (error) => (fault = error));
+    this.ended = new Promise((resolve, reject) => worker.on('exit', () => (fault ? reject(fault) : resolve())));
+    this.ready = new Promise((resolve, reject) => {
+      this.ended.catch(reject);
+      worker.on('message', (message: FromPublisher) => {
+        if (message.type === 'log') log[message.level](message.fields, message.message);
+        else if (message.type === 'committed') onCommit();
+        else if (message.type === 'ready') resolve(message.sampleName);
+        else if (message.type === 'reloaded') this.#reloads.get(message.id)?.();
+        else fault = new Failure(message.code, message.message, message.remedy);
+      });
+    });
+  }
+
+  async reload(): Promise<void> {
+    const id = ++this.#lastId;
+    const done = new Promise<void>((resolve) => this.#reloads.set(id, resolve));
+    this.#send({ type: 'reload', id });
+    await Promise.race([done, this.ended]).finally(() => this.#reloads.delete(id));
+  }
+
+  async close(): Promise<void> {
+    this.#send({ type: 'close' });
+    await this.ended.catch(() => undefined);
+  }
+
+  #send(message: ToPublisher): void {
+    this.#worker.postMessage(message);
+  }
+}

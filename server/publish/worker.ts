@@ -1,0 +1,32 @@
+/** The entry point of the publishing thread. Parsing, compiling and writing happen here, so answers never wait. */
+import { parentPort, workerData } from 'node:worker_threads';
+import { Failure } from '../../zone-tools/failure.js';
+import { logThrough } from '../log.js';
+import { openZoneDatabase } from '../store/database.js';
+import type { FromPublisher, PublisherSettings, ToPublisher } from './messages.js';
+import { PublisherService } from './service.js';
+
+const settings = workerData as PublisherSettings;
+const send = (message: FromPublisher): void => parentPort?.postMessage(message);
+const log = logThrough((level, fields, message) => send({ type: 'log', level, fields, message }));
+
+const database = openZoneDatabase(settings.state);
+const service = new PublisherService(settings, database, log, () => send({ type: 'committed' }));
+
+async function stop(): Promise<void> {
+  await service.close();
+  await database.root.close();
+  parentPort?.close();
+}
+
+try {
+  send({ type: 'ready', sampleName: await service.start() });
+  parentPort?.on('message', (message: ToPublisher) => {
+    if (message.type === 'close') void stop();
+    else void service.reload().then(() => send({ type: 'reloaded', id: message.id }));
+  });
+} catch (error) {
+  if (!(error instanceof Failure)) throw error;
+  send({ type: 'failed', code: error.code, message: error.message, remedy: error.remedy });
+  await stop();
+}

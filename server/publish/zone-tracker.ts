@@ -1,0 +1,96 @@
+import { type NameKey, nameKey, parentKey } from '../../dns/name.js';
+import { type PackedNode, packNode } from '../../dns/node.js';
+import type { ResourceRecord } from '../../dns/record.js';
+import type { Touched } from '../../zone-tools/inventory/live-inventory.js';
+import { agentRecords } from '../../zone-tools/records/agent.js';
+import { type Moment, toResourceRecord } from '../../zone-tools/records/record.js';
+import { baseRecords } from '../../zone-tools/zones/apex.js';
+import type { ZoneOutline } from '../../zone-tools/zones/outline.js';
+import { tidyNode } from '../../zone-tools/zones/rrset.js';
+import { groupByName } from '../../zone-tools/zones/zone.js';
+import type { ZoneEdit } from '../store/commit.js';
+
+type Nodes = Map<NameKey, PackedNode | undefined>;
+
+const pack = (records: readonly ResourceRecord[] | undefined): PackedNode | undefined =>
+  records && packNode(tidyNode(records));
+
+const sameRecord = (a: ResourceRecord, b: ResourceRecord | undefined): boolean =>
+  a.name === b?.name && a.type === b.type && a.ttl === b.ttl && a.data.equals(b.data);
+
+const sameRecords = (a: readonly ResourceRecord[] = [], b: readonly ResourceRecord[] = []): boolean =>
+  a.length === b.length && a.every((record, index) => sameRecord(record, b[index]));
+
+/** Follows one zone from version to version, and compiles again only what an edit or the clock has touched. */
+export class ZoneTracker {
+  #outline: ZoneOutline | undefined;
+  /** The records of the outline and the base file. */
+  #frame = new Map<NameKey, ResourceRecord[]>();
+  /** By selector, for the agents whose records change with time. */
+  readonly #due = new Map<string, number>();
+  #nextChange = Infinity;
+
+  /** No agent's records change before this. */
+  get nextChange(): number {
+    return this.#nextChange;
+  }
+
+  /** Returns undefined if nothing can have changed since the last call. */
+  edit(outline: ZoneOutline, touched: Touched | undefined, moment: Moment): ZoneEdit | undefined {
+    const first = this.#outline === undefined;
+    const reframed = this.#reframe(outline);
+    const agents = nameKey(`_apertoid.${outline.domain.name}.`);
+    // Which agent a neighbour from the base file stands beside is not tracked, so such an edit redoes them all.
+    const complete = first || touched === 'all' || reframed.some((key) => parentKey(key) === agents);
+
+    const nodes: Nodes = new Map();
+    for (const key of complete ? this.#frame.keys() : reframed) nodes.set(key, pack(this.#frame.get(key)));
+    if (complete) {
+      this.#due.clear();
+      this.#nextChange = Infinity;
+    }
+    if (outline.holdsAgents) {
+      const selectors = complete
+        ? outline.domain.agents.selectors()
+        : [...(touched ?? []), ...this.#takeDue(moment.now)];
+      for (const selector of selectors) this.#compileAgent(outline, agents, selector, moment, nodes);
+    }
+    if (nodes.size === 0) return undefined;
+    const apex = nameKey(outline.apex);
+    nodes.set(apex, pack(this.#frame.get(apex)));
+    return { apex: outline.apex, domain: outline.domain.name, complete, nodes };
+  }
+
+  /** Returns the names at which the frame changed. */
+  #reframe(outline: ZoneOutline): NameKey[] {
+    const [old, oldFrame] = [this.#outline, this.#frame];
+    this.#outline = outline;
+    if (old?.domain.base === outline.domain.base && sameRecords(old?.records, outline.records)) return [];
+    this.#frame = groupByName([...outline.records, ...baseRecords(outline.domain)]);
+    const keys = new Set([...oldFrame.keys(), ...this.#frame.keys()]);
+    return [...keys].filter((key) => !sameRecords(oldFrame.get(key), this.#frame.get(key)));
+  }
+
+  #takeDue(now: number): string[] {
+    if (now < this.#nextChange) return [];
+    const due: string[] = [];
+    this.#nextChange = Infinity;
+    for (const [selector, time] of this.#due) {
+      if (time <= now) due.push(selector);
+      else this.#nextChange = Math.min(this.#nextChange, time);
+    }
+    return due;
+  }
+
+  #compileAgent({ domain }: ZoneOutline, agents: NameKey, selector: string, moment: Moment, nodes: Nodes): void {
+    const agent = domain.agents.get(selector);
+    const { records, until } = agent ? agentRecords(domain, agent, moment) : { records: [], until: Infinity };
+    const key = `${agents}${selector}\0`;
+    const neighbours = this.#frame.get(key);
+    nodes.set(key, pack(agent ? [...(neighbours ?? []), ...records.map(toResourceRecord)] : neighbours));
+
+    if (until === Infinity) this.#due.delete(selector);
+    else this.#due.set(selector, until);
+    this.#nextChange = Math.min(this.#nextChange, until);
+  }
+}

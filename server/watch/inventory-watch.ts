@@ -1,0 +1,98 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { reasonOf } from '../../zone-tools/failure.js';
+import type { Listing } from '../../zone-tools/inventory/find-files.js';
+import type { ReadSource } from '../../zone-tools/inventory/source-file.js';
+import type { Log } from '../log.js';
+import { FolderWatch } from './folder-watch.js';
+import { differences, SourceCache, type Survey } from './source-cache.js';
+
+/** A file counts as saved once it has been left alone for this long. */
+const SETTLE_MS = 100;
+/** After so many looks without rest, the files that are at rest go ahead without the others. */
+const MAX_RESTLESS_LOOKS = 10;
+/** Gathers the events of one save, and bounds the work that a busy neighbour such as a log file can cause. */
+const EVENT_DELAY_MS = 5;
+
+export interface InventoryWatchOptions {
+  readonly root: string;
+  readonly pollMs: number;
+  /** Whether to use the file system's events as well as the poll. */
+  readonly events: boolean;
+  readonly log: Log;
+  readonly load: (listing: Listing, read: ReadSource) => void;
+  readonly afterLoad: () => Promise<void>;
+}
+
+/** Calls `load` whenever the inventory or a base file has changed and come to rest. */
+export class InventoryWatch {
+  readonly #cache: SourceCache;
+  readonly #folders: FolderWatch;
+  readonly #poll: NodeJS.Timeout;
+  #loaded: Survey | undefined;
+  #running: Promise<void> = Promise.resolve();
+  #queued = false;
+  #closed = false;
+
+  constructor(private readonly options: InventoryWatchOptions) {
+    this.#cache = new SourceCache(options.root);
+    this.#folders = new FolderWatch(
+      () => this.#lookSoon(),
+      (error) => options.log.warn({ reason: reasonOf(error) }, 'cannot watch a folder: edits are found by polling'),
+    );
+    this.#poll = setInterval(() => {
+      if (this.#cache.hasStaleContent()) this.#loaded = undefined;
+      this.#lookSoon();
+    }, options.pollMs);
+  }
+
+  /** Loads the files whether or not they seem to have changed. */
+  reload(): Promise<void> {
+    return this.#enqueue(() => {
+      this.#cache.hasStaleContent();
+      this.#loaded = undefined;
+      return this.#look();
+    });
+  }
+
+  async close(): Promise<void> {
+    this.#closed = true;
+    clearInterval(this.#poll);
+    await this.#enqueue(() => this.#folders.close());
+  }
+
+  #enqueue(work: () => Promise<void>): Promise<void> {
+    const done = this.#running.then(work);
+    this.#running = done.catch(() => undefined);
+    return done;
+  }
+
+  #lookSoon(): void {
+    if (this.#queued) return;
+    this.#queued = true;
+    this.#enqueue(async () => {
+      await sleep(EVENT_DELAY_MS);
+      this.#queued = false;
+      await this.#look();
+    }).catch((error: unknown) => this.options.log.error({ reason: reasonOf(error) }, 'the reload failed'));
+  }
+
+  async #look(): Promise<void> {
+    if (this.#closed) return;
+    let survey = this.#cache.survey();
+    const { options } = this;
+    if (!this.#loaded || differences(this.#loaded, survey).length > 0) {
+      let busy: string[] = [];
+      for (let looks = 0; looks < MAX_RESTLESS_LOOKS && (looks === 0 || busy.length > 0); looks++) {
+        await sleep(SETTLE_MS);
+        const earlier = survey;
+        survey = this.#cache.survey();
+        busy = differences(earlier, survey);
+      }
+      this.#loaded = this.#cache.load(survey, new Set(busy), options.load);
+      if (!this.#loaded) this.#lookSoon();
+      await options.afterLoad();
+    }
+    const paths = [options.root, ...survey.listing.folders, ...this.#cache.paths];
+    if (options.events && (await this.#folders.follow(paths))) this.#lookSoon();
+  }
+}
