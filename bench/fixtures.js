@@ -1,0 +1,41 @@
+import { generateKeyPairSync } from 'node:crypto';
+import { cli } from '../test/support/cli.js';
+import { tempFolder } from '../test/support/folder.js';
+
+export const DOMAIN = 'example.com';
+export const agentName = (index) => `agent-${index}._apertoid.${DOMAIN}`;
+
+function publicKey() {
+  const pair = generateKeyPairSync('ed25519', {
+    publicKeyEncoding: { format: 'jwk' },
+    privateKeyEncoding: { format: 'jwk' },
+  });
+  return Buffer.from(pair.publicKey.x, 'base64url').toString('base64');
+}
+
+/** A folder with an inventory of `count` agents, each with a real key of its own that expires in 60 days. */
+export function inventoryOf(count) {
+  const expires = new Date(Date.now() + 60 * 86_400_000).toISOString().slice(0, 10);
+  const agent = (_, index) => `  agent-${index}:
+    url: https://agents.${DOMAIN}/agent-${index}
+    keys:
+      - public: ${publicKey()}
+        expires: ${expires}
+`;
+  const head = `domain: ${DOMAIN}
+policy: reject
+zone:
+  nameservers: [ns1.example.net, ns2.example.net]
+defaults:
+  type: ai
+agents:
+`;
+  return tempFolder({ [`${DOMAIN}.yaml`]: head + Array.from({ length: count }, agent).join('') });
+}
+
+/** The result of a command that has to succeed. */
+export async function mustRun(args, options) {
+  const result = await cli(args, options);
+  if (result.status !== 0) throw new Error(`agentzone ${args.join(' ')} failed:\n${result.stderr.slice(0, 2000)}`);
+  return result;
+}

@@ -1,0 +1,56 @@
+import { diagnosticLines, judge, tally } from '../diagnostics.js';
+import { UsageError } from '../errors.js';
+import {
+  choiceOption,
+  currentTime,
+  defineCommand,
+  folderOption,
+  jsonOption,
+  nowOption,
+  pathArgument,
+  valueOption,
+} from '../options.js';
+import { print, printJson, printText, tell } from '../output.js';
+
+const MAX_SERIAL = 2 ** 32 - 1;
+
+const parseSerial = (text: string) => (/^\d+$/.test(text) && Number(text) <= MAX_SERIAL ? Number(text) : undefined);
+
+export const build = defineCommand({
+  command: 'build [path]',
+  describe: 'Write zone files, or the records as JSON',
+  builder: (yargs) =>
+    yargs.positional('path', pathArgument).options({
+      out: folderOption('out', 'Write files to this folder, not to standard output'),
+      format: choiceOption('format', 'What to write (default zone)', ['zone', 'json']),
+      serial: valueOption('serial', 'The SOA serial of every zone', `a number from 0 to ${MAX_SERIAL}`, parseSerial),
+      now: nowOption,
+      json: jsonOption,
+    }),
+  async handler({ path, out, serial, json, format: chosen, now = currentTime() }) {
+    const recordsAreResult = json && out === undefined;
+    const format = chosen ?? (recordsAreResult ? 'json' : 'zone');
+    if (recordsAreResult && format !== 'json') throw new UsageError(`--json with --format ${format} needs --out.`);
+    if (serial !== undefined && format !== 'zone') throw new UsageError('--serial applies only to --format zone.');
+
+    const tools = await import('../../zone-tools/index.js');
+    const inventory = tools.loadInventory(path);
+    const verdict = judge(tools.checkInventory(inventory, { now }));
+    for (const diagnostic of verdict.diagnostics) tell(...diagnosticLines(diagnostic));
+    if (!verdict.ok) {
+      process.exitCode = 1;
+      return json ? printJson(verdict) : tell(`Nothing was built: ${tally(verdict)}`);
+    }
+
+    const compilation = tools.compile(inventory, { now });
+    const files =
+      format === 'json'
+        ? tools.exportJson(compilation)
+        : tools.exportZones(tools.buildZones(compilation), { serial, out });
+    if (out === undefined) return files.forEach(({ text }, index) => printText(index === 0 ? text : `\n${text}`));
+
+    const changes = tools.writeOutput(out, files);
+    if (json) return printJson({ files: changes });
+    for (const { name, status } of changes) print(`${status.padEnd(9)} ${name}`);
+  },
+});

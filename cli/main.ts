@@ -1,0 +1,47 @@
+#!/usr/bin/env node
+import { createRequire } from 'node:module';
+import yargs from 'yargs';
+import { build } from './commands/build.js';
+import { check } from './commands/check.js';
+import { init } from './commands/init.js';
+import { serve } from './commands/serve.js';
+import { reportError, UsageError } from './errors.js';
+import { guardStreams } from './output.js';
+
+const { version } = createRequire(import.meta.url)('../../package.json') as { version: string };
+
+guardStreams();
+
+// Nothing calls process.exit, which would cut off output that a pipe has yet to take.
+try {
+  await yargs(process.argv.slice(2))
+    .scriptName('agentzone')
+    .usage('$0 <command>\n\nPublishes the identity of AI agents in DNS, from a YAML inventory.')
+    .parserConfiguration({
+      'boolean-negation': false,
+      'dot-notation': false,
+      'greedy-arrays': false,
+      'parse-numbers': false,
+      'parse-positional-numbers': false,
+    })
+    .command(init)
+    .command(check)
+    .command(build)
+    .command(serve)
+    .demandCommand(1, 'Name a command.')
+    .recommendCommands()
+    .strict()
+    // Strict mode passes over what follows `--`, and the command would then run on its default path.
+    .check(({ _: [, extra] }) => extra === undefined || `Unknown argument: ${extra}`)
+    .detectLocale(false)
+    .version(version)
+    .alias('help', 'h')
+    .wrap(Math.min(process.stdout.columns || 100, 120))
+    .exitProcess(false)
+    .fail((message: string | null, error: Error) => {
+      throw message === null ? error : new UsageError(message);
+    })
+    .parseAsync();
+} catch (error) {
+  process.exitCode = reportError(error);
+}

@@ -1,0 +1,40 @@
+/** Results go to standard output and messages to standard error. */
+
+const CONTROLS = /[\p{Cc}\p{Bidi_Control}\u2028\u2029]/gu;
+
+/** Users' text can neither start a line nor steer the terminal. */
+export const escapeControls = (text: string): string =>
+  text.replace(CONTROLS, (control) => `\\u${control.charCodeAt(0).toString(16).padStart(4, '0')}`);
+
+const joinLines = (lines: readonly string[]): string => lines.map((line) => `${escapeControls(line)}\n`).join('');
+
+/** For text that is already in its final format, such as a zone file. */
+export function printText(text: string): void {
+  process.stdout.write(text);
+}
+
+export const print = (...lines: string[]): void => printText(joinLines(lines));
+export const printJson = (value: unknown): void => printText(`${JSON.stringify(value, null, 2)}\n`);
+
+export function tell(...lines: string[]): void {
+  process.stderr.write(joinLines(lines));
+}
+
+export const count = (number: number, noun: string): string => `${number} ${noun}${number === 1 ? '' : 's'}`;
+
+/** One word of a shell command that we suggest. */
+export const shellWord = (text: string): string =>
+  /^[\w./:@+-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
+
+/** A reader that leaves early, such as `head`, is no fault. Any other lost result, as on a full disk, is one. */
+export function guardStreams(): void {
+  let reported = false;
+  process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+    if (error.code === 'EPIPE' || reported) return;
+    reported = true;
+    tell(`agentzone: cannot write to standard output: ${error.message}`);
+    process.exitCode = 1;
+  });
+  // There is nowhere left to report this one, and a server must outlive the reader of its log.
+  process.stderr.on('error', () => undefined);
+}

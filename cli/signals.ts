@@ -1,0 +1,28 @@
+import type { Logger } from 'pino';
+import type { RunningServer } from '../server/index.js';
+
+/**
+ * Starts a server and runs it until SIGTERM or SIGINT; SIGHUP reloads it. The handlers stand before the start begins,
+ * so a signal that comes early waits for the server instead of killing the process.
+ */
+export async function runUntilStopped(start: () => Promise<{ server: RunningServer; log: Logger }>): Promise<void> {
+  const started = Promise.resolve().then(start);
+  const whenStarted = (action: 'reload' | 'close'): void => {
+    started.then(
+      ({ server, log }) => server[action]().catch((err: unknown) => log.error({ err }, `${action} failed`)),
+      () => undefined, // A failed start is thrown below.
+    );
+  };
+  let stopping = false;
+  const stop = (): void => {
+    if (!stopping) whenStarted('close');
+    stopping = true;
+  };
+  // These stay for good: under npm, Ctrl-C arrives twice, once from the terminal and once passed on.
+  process.on('SIGTERM', stop).on('SIGINT', stop);
+  process.on('SIGHUP', () => {
+    if (!stopping) whenStarted('reload');
+  });
+  const { server } = await started;
+  await server.closed;
+}

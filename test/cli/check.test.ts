@@ -1,0 +1,46 @@
+import { describe, expect, it } from 'vitest';
+import { cli, ROOT } from '../support/cli.js';
+import { tempFolder } from '../support/folder.js';
+import { EXPIRING, MISSPELT } from './inventories.js';
+
+const check = (text: string, ...args: string[]) =>
+  cli(['check', ...args], { cwd: tempFolder({ 'zones/a.yaml': text }) });
+
+describe('check', () => {
+  it.each([[[]], [['--now', '2090-01-01']]])('finds nothing in the examples, given %j', async (args) => {
+    const { status, stdout } = await cli(['check', '--strict', ...args], { cwd: ROOT });
+    expect(stdout).toMatch(/^OK: 3 domains, \d+ agents, 0 errors, 0 warnings\n$/);
+    expect(status).toBe(0);
+  });
+
+  it('gives the place, code and remedy of an error, as text and as JSON', async () => {
+    const [text, json] = await Promise.all([check(MISSPELT), check(MISSPELT, '--json')]);
+    expect([text.status, json.status]).toEqual([1, 1]);
+    const report = JSON.parse(json.stdout);
+    const diagnostics = [expect.objectContaining({ severity: 'error', file: 'zones/a.yaml', line: 8, column: 5 })];
+    expect(report).toEqual({ ok: false, errors: 1, warnings: 0, diagnostics });
+    const [{ code, message, remedy }] = report.diagnostics;
+    expect(text.stdout).toBe(`zones/a.yaml:8:5: error ${code}: ${message}\n  ${remedy}\nFailed: 1 error, 0 warnings\n`);
+  });
+
+  it.each([
+    [['--now', '2030-01-01', '--strict'], 0, 0],
+    [['--now', '2030-01-30'], 0, 1],
+    [['--now', '2030-01-30', '--strict'], 1, 1],
+  ])('judges an expiring key under %j', async (args, status, warnings) => {
+    const result = await check(EXPIRING, '--json', ...args);
+    expect(JSON.parse(result.stdout)).toMatchObject({ ok: status === 0, errors: 0, warnings });
+    expect(result.status).toBe(status);
+  });
+
+  it('fails on a path that does not exist', async () => {
+    const { status, stdout } = await cli(['check', 'nowhere'], { cwd: tempFolder() });
+    expect(status).toBe(1);
+    expect(stdout).toMatch(/^nowhere:1:1: error /);
+  });
+
+  it('shows control characters as escapes', async () => {
+    const { stdout } = await cli(['check', '.'], { cwd: tempFolder({ 'a\u001b[2J\nb.yaml': MISSPELT }) });
+    expect(stdout).toContain('a\\u001b[2J\\u000ab.yaml:8:5: error');
+  });
+});
