@@ -17,7 +17,9 @@ export function findPrivateKeys({ text, base }: Span, report: Report): void {
   const errors = report.errors;
   // A PEM block counts as one line.
   for (const { 0: line, index } of text.matchAll(/\S.*(?:(?<=PRIVATE KEY-----)[\s\w+/=]*-----END.*)?/g)) {
-    if (looksLikePrivateKey(context + line)) refusePrivateKey(report, base + index);
+    if (!looksLikePrivateKey(context + line)) continue;
+    const word = [...line.matchAll(/-+BEGIN .{0,50}|[\w+/-]{20}[\w+/-]*/g)].find(([text]) => looksLikePrivateKey(text));
+    refusePrivateKey(report, base + index + (word?.index ?? 0));
   }
   if (context && report.errors === errors) refusePrivateKey(report, base);
 }

@@ -8,7 +8,8 @@ export interface Span {
   readonly base: number;
 }
 
-const PIECE_LENGTH = 32_768;
+/** Few and large: on Node 20 the parser's state gets a new shape at each call after the eighth, which slows it. */
+const PIECE_LENGTH = 3_000_000;
 
 /** Text copied from a web page has no-break spaces where YAML needs spaces. Offsets stay as they are. */
 export function withPlainSpaces(text: string): string {
@@ -55,8 +56,8 @@ function agentCuts({ text, base }: Span): number[] {
 }
 
 /**
- * The parser returns all its events at once, at 2 KB an agent. Read in pieces they die young, which halves time and
- * memory. A cut inside a quoted text or brackets leaves them open, so a wrong cut fails and is never misread.
+ * The parser returns all its events at once, at 2 KB an agent. Reading in pieces bounds the memory that they
+ * take. A cut inside a quoted text or brackets leaves them open, so a wrong cut fails and is never misread.
  */
 function parseInPieces({ text, base }: Span, cuts: readonly number[]): Node | undefined {
   const builder = new TreeBuilder(text.length);
