@@ -40,7 +40,7 @@ describe('check', () => {
   });
 
   it('shows control characters as escapes', async () => {
-    const { stdout } = await cli(['check', '.'], { cwd: tempFolder({ 'a\u001b[2J\nb.yaml': MISSPELT }) });
-    expect(stdout).toContain('a\\u001b[2J\\u000ab.yaml:8:5: error');
+    const { stdout } = await cli(['check', '.'], { cwd: tempFolder({ 'a\u001b[2J\tb.yaml': MISSPELT }) });
+    expect(stdout).toContain('a\\u001b[2J\\u0009b.yaml:8:5: error');
   });
 });

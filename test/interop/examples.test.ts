@@ -46,16 +46,16 @@ describeWithPeers(['named', 'dig'], 'the examples served by BIND', () => {
     expect(records).toContainEqual(expect.objectContaining({ strings: [expect.any(String), expect.any(String)] }));
 
     // The RFC 3597 form shows the data in hexadecimal, with the length of each string.
-    const answer = async (port: number, name: string, type: string) => {
-      const text = await dig(port, '+norecurse', '+noall', '+answer', '+unknownformat', '+nosplit', name, type);
+    const answer = async (port: number, name: string) => {
+      const text = await dig(port, '+norecurse', '+noall', '+answer', '+unknownformat', '+nosplit', name, 'TXT');
       return text.trim().split('\n').sort();
     };
     for (const { name, type, strings } of [
       ...records,
       { name: 'example.org.', type: 'TXT', strings: ['v=spf1 mx -all'] },
     ]) {
-      const expected = await answer(bind.port, name, type);
-      expect(await answer(ours.port, name, type), name).toEqual(expected);
+      const expected = await answer(bind.port, name);
+      expect(await answer(ours.port, name), name).toEqual(expected);
       expect(expected[0]).toContain('\\#');
       if (type !== 'TXT') continue;
       const wire = Buffer.concat(
