@@ -55,7 +55,7 @@ function agentChanges(parts: readonly DomainPart[], previous: Domain | undefined
     for (const agent of part.agents) {
       const { selector } = agent;
       const first = changes.has(selector) ? changes.get(selector) : previous?.agents.get(selector);
-      if (first) diagnostics.push(givenTwice('duplicate-agent', `the agent \`${selector}\``, first.at, agent.at));
+      if (first) diagnostics.push(givenTwice('duplicate-selector', `the agent \`${selector}\``, first.at, agent.at));
       else changes.set(selector, agent);
     }
   }

@@ -1,0 +1,77 @@
+import { join } from 'node:path';
+import { onTestFinished } from 'vitest';
+import { formatRecord } from '../../dns/master-file-writer.js';
+import { decodeMessage, encodeQuery } from '../../dns/message.js';
+import { keyToName } from '../../dns/name.js';
+import { unpackNode } from '../../dns/node.js';
+import { Type } from '../../dns/record.js';
+import { txtText } from '../../dns/txt.js';
+import { Authority } from '../../server/answer/authority.js';
+import { logThrough } from '../../server/log.js';
+import { Publisher } from '../../server/publish/publisher.js';
+import { openZoneDatabase } from '../../server/store/database.js';
+import { Snapshot } from '../../server/store/snapshot.js';
+import { findInventoryFiles } from '../../zone-tools/inventory/find-files.js';
+import { readSource } from '../../zone-tools/inventory/source-file.js';
+import { writeFiles } from '../support/folder.js';
+import { inventoryFolder, NOW } from '../support/inventory.js';
+
+/** The server's publishing side on real files and a real database, with a clock that the test sets. */
+export class PublisherRig {
+  logs = [];
+  authority = new Authority();
+
+  constructor(files, now = NOW) {
+    this.now = now;
+    this.folder = inventoryFolder(files);
+    this.state = join(this.folder, '.agentzone');
+    this.database = openZoneDatabase(this.state);
+    onTestFinished(() => this.database.root.close());
+    this.restart();
+  }
+
+  restart() {
+    const log = logThrough((level, fields, message) => this.logs.push({ level, ...fields, message }));
+    this.publisher = new Publisher(this.database, log);
+    this.edit({});
+  }
+
+  edit(files) {
+    writeFiles(this.folder, typeof files === 'string' ? { 'a.yaml': files } : files);
+    this.publisher.load(findInventoryFiles(this.folder), readSource, this.now);
+    this.publish();
+  }
+
+  publish(now = this.now) {
+    this.now = now;
+    this.publisher.publish(now);
+    this.snapshot?.release();
+    this.snapshot = new Snapshot(this.database);
+    this.authority.replaceZones(this.snapshot.zones);
+  }
+
+  ask(name, type = Type.TXT, options?) {
+    return decodeMessage(this.authority.answer(encodeQuery(`${name}.`, type, options), 'tcp'));
+  }
+
+  txt(name) {
+    return this.ask(name)
+      .answer.map(({ data }) => txtText(data))
+      .join('\n');
+  }
+
+  serial(zone) {
+    return this.database.zones.get(`${zone}.`).serial;
+  }
+
+  /** Every stored record but the SOAs, as sorted master-file lines. */
+  lines() {
+    return [...this.database.nodes.getRange()]
+      .flatMap(({ key, value }) =>
+        unpackNode(value).map((record) => ({ ...record, name: keyToName(key.replace('\0\0', '\0')) })),
+      )
+      .filter(({ type }) => type !== Type.SOA)
+      .map(formatRecord)
+      .sort();
+  }
+}
