@@ -39,7 +39,9 @@ export const build = defineCommand({
     for (const diagnostic of verdict.diagnostics) tell(...diagnosticLines(diagnostic));
     if (!verdict.ok) {
       process.exitCode = 1;
-      return json ? printJson(verdict) : tell(`Nothing was built: ${tally(verdict)}`);
+      if (json) printJson(verdict);
+      else tell(`Nothing was built: ${tally(verdict)}`);
+      return;
     }
 
     const compilation = tools.compile(inventory, { now });
@@ -47,10 +49,13 @@ export const build = defineCommand({
       format === 'json'
         ? tools.exportJson(compilation)
         : tools.exportZones(tools.buildZones(compilation), { serial, out });
-    if (out === undefined) return files.forEach(({ text }, index) => printText(index === 0 ? text : `\n${text}`));
+    if (out === undefined) {
+      files.forEach(({ text }, index) => printText(index === 0 ? text : `\n${text}`));
+      return;
+    }
 
     const changes = tools.writeOutput(out, files);
-    if (json) return printJson({ files: changes });
-    for (const { name, status } of changes) print(`${status.padEnd(9)} ${name}`);
+    if (json) printJson({ files: changes });
+    else for (const { name, status } of changes) print(`${status.padEnd(9)} ${name}`);
   },
 });

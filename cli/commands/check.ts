@@ -16,11 +16,15 @@ export const check = defineCommand({
     const inventory = loadInventory(path);
     const verdict = judge(checkInventory(inventory, { now }), { strict });
     if (!verdict.ok) process.exitCode = 1;
-    if (json) return printJson(verdict);
+    if (json) {
+      printJson(verdict);
+      return;
+    }
 
     for (const diagnostic of verdict.diagnostics) print(...diagnosticLines(diagnostic));
-    if (!verdict.ok) return print(`Failed${verdict.errors === 0 ? ' under --strict' : ''}: ${tally(verdict)}`);
     const agents = [...inventory.domains.values()].reduce((sum, domain) => sum + domain.agents.size, 0);
-    print(`OK: ${count(inventory.domains.size, 'domain')}, ${count(agents, 'agent')}, ${tally(verdict)}`);
+    if (verdict.ok)
+      print(`OK: ${count(inventory.domains.size, 'domain')}, ${count(agents, 'agent')}, ${tally(verdict)}`);
+    else print(`Failed${verdict.errors === 0 ? ' under --strict' : ''}: ${tally(verdict)}`);
   },
 });

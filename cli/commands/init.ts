@@ -38,7 +38,10 @@ export const init = defineCommand({
     mkdirSync(dirname(file), { recursive: true });
     writeFileSync(file, starterInventory(domain), { flag: 'wx' });
 
-    if (json) return printJson({ domain, file });
+    if (json) {
+      printJson({ domain, file });
+      return;
+    }
     print(`Wrote ${file}`);
     const suffix = path === pathArgument.default ? '' : ` ${shellWord(path)}`;
     tell(
