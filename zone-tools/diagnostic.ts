@@ -13,6 +13,10 @@ export interface Diagnostic extends Place {
   readonly remedy: string;
 }
 
+/** Parsers word their problems as clauses. A leading name keeps its letter case. */
+const asSentence = (text: string): string =>
+  text.replace(/^[a-z](?=[a-z]* )/, (letter) => letter.toUpperCase()).replace(/(?<![.?])$/, '.');
+
 const diagnostic =
   (severity: Diagnostic['severity']) =>
   ({ file, line, column }: Place, code: string, message: string, remedy: string): Diagnostic => ({
@@ -21,7 +25,7 @@ const diagnostic =
     file,
     line,
     column,
-    message,
+    message: asSentence(message),
     remedy,
   });
 

@@ -35,8 +35,10 @@ export class PublisherService {
       pollMs: settings.pollMs,
       events: settings.events,
       log,
-      load: (listing, read) => (this.#sound = this.#publisher.load(listing, read, clock())),
-      afterLoad: () => Promise.resolve(this.#publish()),
+      load: (listing, read) => {
+        this.#sound = this.#publisher.load(listing, read, clock());
+        this.#publish();
+      },
     });
   }
 

@@ -20,7 +20,6 @@ export interface InventoryWatchOptions {
   readonly events: boolean;
   readonly log: Log;
   readonly load: (listing: Listing, read: ReadSource) => void;
-  readonly afterLoad: () => Promise<void>;
 }
 
 /** Calls `load` whenever the inventory or a base file has changed and come to rest. */
@@ -90,7 +89,6 @@ export class InventoryWatch {
       }
       this.#loaded = this.#cache.load(survey, new Set(busy), options.load);
       if (!this.#loaded) this.#lookSoon();
-      await options.afterLoad();
     }
     const paths = [options.root, ...survey.listing.folders, ...this.#cache.paths];
     if (options.events && (await this.#folders.follow(paths))) this.#lookSoon();

@@ -114,9 +114,9 @@ it('serves after any series of edits what a fresh build gives', () => {
       })),
     fc
       .subarray(['www 60 A 192.0.2.1', 'a._apertoid 60 TXT note', 'x.b._apertoid 60 TXT note'])
-      .map((lines) => ({ db: lines.join('\n') })),
+      .map((lines) => ({ db: `${lines.join('\n')}\n` })),
   );
-  const rig = new PublisherRig({ 'a.yaml': HEAD, db: '' });
+  const rig = new PublisherRig({ 'a.yaml': HEAD, db: '\n' });
   let compared = 0;
   for (const files of fc.sample(step, 300)) {
     rig.now += DAY / 8;

@@ -87,9 +87,12 @@ describe('checks across files and domains', () => {
     ['a record of 4,000 bytes', `${HEAD}agents:\n  a: { url: "https://a.example.com/${'x'.repeat(3961)}" }`, []],
     [
       'base in delegated mode',
-      { 'a.yaml': 'domain: example.com\nzone: { base: db, nameservers: a.example }', db: '' },
+      { 'a.yaml': 'domain: example.com\nzone: { base: db, nameservers: a.example }', db: '\n' },
       ['a.yaml:2 error base-needs-apex'],
     ],
+    ['an empty base', { ...apex(''), db: '' }, ['a.yaml:2 error empty-file']],
+    ['an empty file', { 'a.yaml': HEAD, 'b.yaml': '' }, ['b.yaml:1 error empty-file']],
+    ['only comments', '# domain: example.com', ['a.yaml:1 error no-inventory']],
     ['a missing base', { 'a.yaml': apex('')['a.yaml'] }, ['a.yaml:2 error unreadable']],
     [
       'a bad line in an included file',

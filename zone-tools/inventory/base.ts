@@ -46,6 +46,8 @@ export function readBase(domain: string, setting: Located<string>, read: ReadSou
 
   try {
     const { file, text } = open(basePath(setting));
+    // A failed export leaves such a file, and taking it as it is would remove the domain's other records.
+    if (text === '') throw new Failure('empty-file', `${file} is empty`, 'Restore its content, or remove `base`.');
     const parsed = parseMasterFile(text, {
       file,
       origin: `${domain}.`,

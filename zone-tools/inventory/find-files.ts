@@ -10,7 +10,7 @@ export interface Listing {
   readonly problems: readonly Diagnostic[];
 }
 
-export const isInventoryName = (name: string): boolean => /^[^.].*\.(ya?ml|json)$/i.test(name);
+export const isInventoryName = (name: string): boolean => /^[^.].*\.(ya?ml|json)$/is.test(name);
 
 function isFolder(path: string): boolean {
   try {

@@ -7,7 +7,7 @@ import type { Domain, Domains, Inventory } from './domain.js';
 import { findInventoryFiles, type Listing } from './find-files.js';
 import { type Merged, mergeDomain } from './merge.js';
 import type { DomainPart, InventoryFile } from './model.js';
-import { readInventoryFile } from './read/read-file.js';
+import { MAX_AGENTS, readInventoryFile } from './read/read-file.js';
 import { type ReadSource, readSource, type SourceFile } from './source-file.js';
 
 type Parts = [DomainPart, ...DomainPart[]];
@@ -20,9 +20,15 @@ export interface Reading {
   readonly named: ReadonlySet<string>;
   /** The domains that have an error. */
   readonly broken: ReadonlySet<string>;
-  /** Files that have an error, or nothing in them. */
+  /** Files that have an error. */
   readonly unreadable: ReadonlySet<string>;
   readonly diagnostics: readonly Diagnostic[];
+}
+
+/** A fault of the inventory as a whole leaves every domain as it was. */
+function refusal(previous: Domains, error: Diagnostic): Reading {
+  const names = new Set(previous.keys());
+  return { drafts: new Map(), named: names, broken: names, unreadable: new Set(), diagnostics: [error] };
 }
 
 const sameItems = <T>(a: readonly T[], b: readonly T[]): boolean =>
@@ -60,13 +66,28 @@ export class InventoryLoader {
     const diagnostics: Diagnostic[][] = [];
     const unreadable = new Set<string>();
     const partsOf = new Map<string, Parts>();
+    let agents = 0;
     for (const path of files) {
       const content = this.#open(path, read);
       diagnostics.push([...content.diagnostics]);
-      if (content.diagnostics.some(isError) || content.parts.length === 0) unreadable.add(path);
+      if (content.diagnostics.some(isError)) unreadable.add(path);
       for (const part of content.parts) {
         if (!partsOf.get(part.domain)?.push(part)) partsOf.set(part.domain, [part]);
+        agents += part.agents.length;
       }
+      if (agents > MAX_AGENTS) {
+        const message = `with this file the inventory has more than ${MAX_AGENTS} agents`;
+        return refusal(
+          previous,
+          errorAt(startOf(path), 'too-many-agents', message, 'Split it between several servers.'),
+        );
+      }
+    }
+    if (files[0] !== undefined && partsOf.size + unreadable.size === 0) {
+      return refusal(
+        previous,
+        errorAt(startOf(files[0]), 'no-inventory', 'no file names a domain', 'Add "domain: <name>".'),
+      );
     }
 
     const drafts = new Map<string, Merged>();

@@ -15,15 +15,20 @@ export interface Compilation {
   readonly nextChange: number | undefined;
 }
 
-/** Sorts by owner as RFC 4034 §6.1 does, and within one owner by `compare`. */
-export function sortByName<R extends { readonly name: string }>(
-  records: readonly R[],
-  compare: (a: R, b: R) => number,
-): R[] {
-  return records
-    .map((record) => ({ record, key: nameKey(record.name) }))
-    .sort((a, b) => (a.key < b.key ? -1 : a.key > b.key ? 1 : compare(a.record, b.record)))
-    .map(({ record }) => record);
+function* timedRecords({ domains }: Inventory, moment: Moment): Generator<TimedRecords> {
+  for (const domain of domains.values()) {
+    yield domainRecords(domain, moment);
+    for (const agent of domain.agents.values()) yield agentRecords(domain, agent, moment);
+  }
+}
+
+function sortedRecords(inventory: Inventory, moment: Moment): TextRecord[] {
+  const keyed: { key: string; record: TextRecord }[] = [];
+  for (const { records } of timedRecords(inventory, moment)) {
+    for (const record of records) keyed.push({ key: nameKey(record.name), record });
+  }
+  keyed.sort((a, b) => ((a.key === b.key ? a.record.text < b.record.text : a.key < b.key) ? -1 : 1));
+  return keyed.map(({ record }) => record);
 }
 
 /** The records of an inventory at one moment. Reads no clock and no file. */
@@ -31,16 +36,18 @@ export function compile(inventory: Inventory, moment: Moment): Compilation {
   const error = inventory.diagnostics.find(isError);
   if (error) throw new Failure('invalid-inventory', `${formatPlace(error)}: ${error.message}`, error.remedy);
 
-  const records: TextRecord[] = [];
-  let until = Infinity;
-  function add(timed: TimedRecords): void {
-    for (const record of timed.records) records.push(record);
-    until = Math.min(until, timed.until);
-  }
-  for (const domain of inventory.domains.values()) {
-    add(domainRecords(domain, moment));
-    for (const agent of domain.agents.values()) add(agentRecords(domain, agent, moment));
-  }
-  const sorted = sortByName(records, (a, b) => (a.text < b.text ? -1 : 1));
-  return { inventory, moment, records: sorted, nextChange: until === Infinity ? undefined : until };
+  // Made on demand: whoever writes zones has no use for a second copy of every record.
+  let records: TextRecord[] | undefined;
+  return {
+    inventory,
+    moment,
+    get records() {
+      return (records ??= sortedRecords(inventory, moment));
+    },
+    get nextChange() {
+      let first = Infinity;
+      for (const { until } of timedRecords(inventory, moment)) first = Math.min(first, until);
+      return first === Infinity ? undefined : first;
+    },
+  };
 }

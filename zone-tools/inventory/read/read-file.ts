@@ -78,6 +78,11 @@ export function readInventoryFile(file: string, bytes: Uint8Array): InventoryFil
   }
   const decoded = decodeText(bytes);
   const text = withPlainSpaces(decoded.text);
+  if (text.trim() === '') {
+    // A failed export or a save in progress leaves such a file, and taking it as it is would remove its agents.
+    const remedy = 'Restore its content, or delete it to remove what it held.';
+    return { parts: [], diagnostics: [errorAt(startOf(file), 'empty-file', 'The file is empty.', remedy)] };
+  }
   const report = new Report(file, text, decoded.encoding === 'windows-1252');
   const tally = { agents: 0 };
   const parts: DomainPart[] = [];

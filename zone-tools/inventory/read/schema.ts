@@ -30,7 +30,7 @@ function value<T>(read: (text: string) => T, input: z.ZodString = z.string()) {
 
 function token<T extends string>(tokens: readonly T[]) {
   const read = (text: string): T => {
-    const typed = text.toLowerCase();
+    const typed = text.normalize('NFKC').toLowerCase();
     const found = tokens.find((each) => each === typed);
     if (found) return found;
     const likely = likelyWord(typed, tokens);

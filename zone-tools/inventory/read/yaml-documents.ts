@@ -8,8 +8,8 @@ export interface Span {
   readonly base: number;
 }
 
-/** Few and large: on Node 20 the parser's state gets a new shape at each call after the eighth, which slows it. */
-const PIECE_LENGTH = 3_000_000;
+/** Small enough that the events of one piece take about 15 MB. */
+const PIECE_LENGTH = 1_000_000;
 
 /** Text copied from a web page has no-break spaces where YAML needs spaces. Offsets stay as they are. */
 export function withPlainSpaces(text: string): string {

@@ -39,6 +39,7 @@ function syntaxProblem({ reason, mark }: YAMLException, text: string, base: numb
     return new Problem('tab-indent', 'YAML does not allow a tab in indentation.', 'Indent with spaces.', at);
   }
   const syntax = (message: string, remedy: string): Problem => new Problem('yaml-syntax', message, remedy, at);
+  if (/^```/m.test(text)) return syntax('The file holds a Markdown code fence.', 'Delete the lines of backticks.');
   const conflict = /^<{7} /m.exec(text);
   if (conflict) {
     return new Problem('yaml-syntax', 'The file holds a merge conflict.', 'Resolve it.', base + conflict.index);
