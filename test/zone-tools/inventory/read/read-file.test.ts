@@ -99,7 +99,7 @@ test.each([
 ])('the same with %s', (_, text) => expect(meaning(text)).toEqual(meaning(EXAMPLE)));
 
 test.each([
-  ['', ''],
+  ['empty-file 1:1', ''],
   ['', `${D}agents:\ndiscovery:\nzone: {dnssec: off}`],
   ['missing-field 1:1', 'policy: none'],
   ['invalid-domain 1:9, invalid-value 2:9', 'domain: a..b\npolicy: "rejekt"'],
