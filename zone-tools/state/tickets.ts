@@ -1,0 +1,105 @@
+import { randomBytes } from 'node:crypto';
+import { readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { uptime } from 'node:os';
+import { join } from 'node:path';
+import { prepareState, unusableState } from './folder.js';
+import { hasEnded, identifyThread, type ThreadIdentity } from './thread-identity.js';
+
+/** `heldBy` describes the holder, in words that can follow "held by". */
+export type Claim = { release(): void } | { heldBy: string };
+
+const TOUCH_EVERY_MS = 2000;
+const UNTOUCHED_LIMIT_MS = 10_000;
+
+/** The name says it all, so that no ticket is ever seen half written. */
+const TICKET = /^(.+)\.([0-9a-f]{16})-([1-9]\d{0,8})-(\d+)-(\d+)-[0-9a-f]+\.lock$/;
+
+let identity: ThreadIdentity | undefined;
+
+const touchedAt = (path: string): number | undefined => statSync(path, { throwIfNoEntry: false })?.mtimeMs;
+
+/** `now` comes from the file system, whose clock is the only one that two hosts share. */
+function isDead(path: string, owner: ThreadIdentity, now: number, staleAfterMs: number): boolean {
+  const touched = touchedAt(path);
+  if (touched === undefined) return true;
+  if (owner.place !== identity?.place) return Math.abs(now - touched) > staleAfterMs;
+  const isFromEarlierBoot = owner.thread === 0 && now - touched > uptime() * 1000;
+  return isFromEarlierBoot || hasEnded(owner);
+}
+
+/** Deletes dead tickets on the way. No name is used twice, so that cannot hit a new holder. */
+function findHolder(folder: string, name: string, own: string, staleAfterMs: number): string | undefined {
+  const now = statSync(own).mtimeMs;
+  for (const entry of readdirSync(folder)) {
+    const [, lock, place = '', pid, thread, started] = TICKET.exec(entry) ?? [];
+    const path = join(folder, entry);
+    if (lock !== name || path === own) continue;
+    const owner = { place, pid: Number(pid), thread: Number(thread), started: Number(started) };
+    if (!isDead(path, owner, now, staleAfterMs)) {
+      return `process ${owner.pid}${place === identity?.place ? '' : ' of another host or container'} (${path})`;
+    }
+    rmSync(path, { force: true });
+  }
+  return undefined;
+}
+
+function withdraw(ticket: string): void {
+  try {
+    rmSync(ticket, { force: true });
+  } catch {
+    // The ticket dies with this thread, and an error here would hide the outcome of the work.
+  }
+}
+
+/**
+ * Puts a ticket down, then looks for others. Of two rivals the later one always sees the earlier, so at most one wins.
+ * A ticket from another host or container counts until it has been untouched for `staleAfterMs`.
+ */
+export function drawTicket(
+  stateFolder: string,
+  name: string,
+  staleAfterMs: number,
+): { touch(): void; release(): void } | { heldBy: string } {
+  const folder = prepareState(stateFolder, 'server');
+  const { place, pid, thread, started } = (identity ??= identifyThread());
+  const ticket = join(folder, `${name}.${place}-${pid}-${thread}-${started}-${randomBytes(8).toString('hex')}.lock`);
+  let heldBy;
+  try {
+    writeFileSync(ticket, '', { flag: 'wx' });
+    heldBy = findHolder(folder, name, ticket, staleAfterMs);
+  } catch (error) {
+    withdraw(ticket);
+    throw unusableState(stateFolder, error);
+  }
+  if (heldBy !== undefined) {
+    withdraw(ticket);
+    return { heldBy };
+  }
+  return {
+    touch() {
+      try {
+        writeFileSync(ticket, '\n');
+      } catch {
+        // The next touch may succeed, and processes of this place do not go by the time.
+      }
+    },
+    release() {
+      withdraw(ticket);
+    },
+  };
+}
+
+/** One attempt at a lock that is kept until `release`, or until the thread ends. Its event loop must keep turning. */
+export function holdLock(stateFolder: string, name: string): Claim {
+  const ticket = drawTicket(stateFolder, name, UNTOUCHED_LIMIT_MS);
+  if ('heldBy' in ticket) return ticket;
+  const timer = setInterval(() => {
+    ticket.touch();
+  }, TOUCH_EVERY_MS).unref();
+  return {
+    release() {
+      clearInterval(timer);
+      ticket.release();
+    },
+  };
+}

@@ -1,0 +1,201 @@
+import { createCipheriv, createDecipheriv, randomBytes, scryptSync } from 'node:crypto';
+import { readdirSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { z } from 'zod';
+import { readIfPresent, replaceFile } from '../atomic-file.js';
+import { Failure } from '../failure.js';
+import { prepareState, unusableState } from './folder.js';
+
+const FORMAT = 1;
+const CIPHER = 'aes-256-gcm';
+/** log2 of scrypt's N, with r = 8 and p = 1: 128 MiB. A stored cost may ask for twice that. */
+const COST = 17;
+const MAX_COST = 18;
+const LEFTOVER = /^\.agentzone-.*\.tmp$/;
+
+const hex = (bytes: number) => z.string().regex(new RegExp(`^[0-9a-f]{${bytes * 2}}$`));
+
+const Sealed = z.strictObject({
+  kdf: z.literal('scrypt'),
+  cost: z.int().min(10).max(MAX_COST),
+  salt: hex(16),
+  /** Derived beside the key. It tells a wrong passphrase from damaged data. */
+  check: hex(16),
+  cipher: z.literal(CIPHER),
+  nonce: hex(12),
+  tag: hex(16),
+  data: z.string(),
+});
+type Sealed = z.infer<typeof Sealed>;
+
+const Versioned = z.object({ format: z.int() });
+const Stored = z.union([
+  z.strictObject({ format: z.literal(FORMAT), sealed: Sealed }),
+  z.strictObject({ format: z.literal(FORMAT), value: z.unknown().refine((value) => value !== undefined) }),
+]);
+
+interface DerivedKey {
+  readonly cost: number;
+  readonly salt: string;
+  readonly check: string;
+  readonly key: Buffer;
+}
+
+/** JSON values in `private/`, encrypted when there is a passphrase. Writers must hold the state's lock. */
+export class Vault {
+  readonly #stateFolder: string;
+  readonly #passphrase: string | undefined;
+  readonly #derived = new Map<string, DerivedKey>();
+  /** One key seals all files, so that a process pays for scrypt once. */
+  #sealingKey: DerivedKey | undefined;
+  #isKnownPlain = false;
+
+  constructor(stateFolder: string, passphrase?: string) {
+    this.#stateFolder = stateFolder;
+    this.#passphrase = passphrase === '' ? undefined : passphrase?.normalize('NFC');
+  }
+
+  path(name: string): string {
+    return join(this.#stateFolder, 'private', `${name}.json`);
+  }
+
+  /** Undefined if the file is absent. */
+  read(name: string): unknown {
+    const stored = this.#load(name);
+    return stored && ('sealed' in stored ? this.#open(name, stored.sealed) : stored.value);
+  }
+
+  write(name: string, value: unknown): void {
+    const folder = prepareState(this.#stateFolder, 'private');
+    const key = this.#keyToSeal(folder);
+    const stored = key ? { format: FORMAT, sealed: seal(key, name, value) } : { format: FORMAT, value };
+    try {
+      // A killed writer's file may hold keys that have since been retired, or that are now encrypted.
+      for (const entry of readdirSync(folder)) if (LEFTOVER.test(entry)) rmSync(join(folder, entry), { force: true });
+    } catch (error) {
+      throw unusableState(this.#stateFolder, error);
+    }
+    replaceFile(this.path(name), `${JSON.stringify(stored)}\n`, 0o600);
+  }
+
+  /** Whether the file is in the clear although there is a passphrase. */
+  needsSealing(name: string): boolean {
+    const stored = this.#passphrase === undefined ? undefined : this.#load(name);
+    return stored !== undefined && !('sealed' in stored);
+  }
+
+  #load(name: string): z.infer<typeof Stored> | undefined {
+    const content = readIfPresent(this.path(name));
+    if (content === undefined) return undefined;
+    const json = this.#parse(name, content);
+    const format = Versioned.safeParse(json).data?.format ?? FORMAT;
+    if (format > FORMAT) {
+      throw new Failure(
+        'state-too-new',
+        `${this.path(name)} has format ${format}, and this version of agentzone reads format ${FORMAT}`,
+        'Upgrade agentzone.',
+      );
+    }
+    const stored = Stored.safeParse(json).data;
+    if (!stored) throw this.#damaged(name, 'it does not have the fields of a private state file');
+    return stored;
+  }
+
+  #parse(name: string, content: Buffer): unknown {
+    try {
+      return JSON.parse(new TextDecoder().decode(content));
+    } catch {
+      // The parser's own message quotes the content.
+      throw this.#damaged(name, 'it is not valid JSON');
+    }
+  }
+
+  #damaged(name: string, reason: string): Failure {
+    return new Failure(
+      'state-damaged',
+      `${this.path(name)} is damaged: ${reason}`,
+      'Restore it from a backup. Without one, move it away and run `agentzone keys roll --replace-lost` for fresh keys.',
+    );
+  }
+
+  #derive(passphrase: string, salt: string, cost: number): DerivedKey {
+    const id = `${cost} ${salt}`;
+    let derived = this.#derived.get(id);
+    if (!derived) {
+      const N = 2 ** cost;
+      const bytes = scryptSync(passphrase, Buffer.from(salt, 'hex'), 48, { N, r: 8, p: 1, maxmem: 2048 * N });
+      derived = { cost, salt, key: bytes.subarray(0, 32), check: bytes.toString('hex', 32) };
+      this.#derived.set(id, derived);
+    }
+    return derived;
+  }
+
+  #unlock(name: string, { salt, cost, check }: Sealed): DerivedKey {
+    if (this.#passphrase === undefined) {
+      throw new Failure(
+        'passphrase-missing',
+        `${this.path(name)} is encrypted, and no passphrase is set`,
+        'Set AGENTZONE_PASSPHRASE, or give --passphrase-file.',
+      );
+    }
+    const derived = this.#derive(this.#passphrase, salt, cost);
+    if (derived.check !== check) {
+      throw new Failure(
+        'passphrase-wrong',
+        `the passphrase does not open ${this.path(name)}`,
+        'Give the passphrase that it was encrypted with. If this is the one, restore the file from a backup.',
+      );
+    }
+    if (cost >= COST) this.#sealingKey ??= derived;
+    return derived;
+  }
+
+  #open(name: string, sealed: Sealed): unknown {
+    const { key } = this.#unlock(name, sealed);
+    const decipher = createDecipheriv(CIPHER, key, Buffer.from(sealed.nonce, 'hex'));
+    decipher.setAAD(Buffer.from(name)).setAuthTag(Buffer.from(sealed.tag, 'hex'));
+    let content;
+    try {
+      content = Buffer.concat([decipher.update(sealed.data, 'base64'), decipher.final()]);
+    } catch {
+      throw this.#damaged(name, 'it was changed or renamed after it was encrypted');
+    }
+    return this.#parse(name, content);
+  }
+
+  /** Follows the files that are there, so that a forgotten or mistyped passphrase cannot split the folder in two. */
+  #keyToSeal(folder: string): DerivedKey | undefined {
+    if (!this.#sealingKey && !this.#isKnownPlain) {
+      for (const entry of readdirSync(folder).filter((file) => file.endsWith('.json'))) {
+        const name = entry.slice(0, -'.json'.length);
+        const sealed = this.#sealOf(name);
+        if (!sealed) continue;
+        this.#unlock(name, sealed);
+        break;
+      }
+    }
+    if (this.#passphrase === undefined) {
+      this.#isKnownPlain = true;
+      return undefined;
+    }
+    return (this.#sealingKey ??= this.#derive(this.#passphrase, randomBytes(16).toString('hex'), COST));
+  }
+
+  #sealOf(name: string): Sealed | undefined {
+    try {
+      const stored = this.#load(name);
+      return stored && 'sealed' in stored ? stored.sealed : undefined;
+    } catch {
+      // A damaged file is reported to whoever reads it, and must not stop the writing of others.
+      return undefined;
+    }
+  }
+}
+
+function seal({ key, cost, salt, check }: DerivedKey, name: string, value: unknown): Sealed {
+  const nonce = randomBytes(12);
+  const cipher = createCipheriv(CIPHER, key, nonce).setAAD(Buffer.from(name));
+  const data = Buffer.concat([cipher.update(JSON.stringify(value)), cipher.final()]).toString('base64');
+  const tag = cipher.getAuthTag().toString('hex');
+  return { kdf: 'scrypt', cost, salt, check, cipher: CIPHER, nonce: nonce.toString('hex'), tag, data };
+}
