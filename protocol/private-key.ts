@@ -1,28 +1,37 @@
-import { decodeMultibase } from './multibase.js';
+import { createPrivateKey, generateKeyPairSync, type KeyObject } from 'node:crypto';
 
-const MARKS = new RegExp(
-  [
-    '(?:BEGIN|END) [A-Z0-9 ]{0,30}PRIVATE KEY', // PEM and its relatives
-    'PuTTY-User-Key-File',
-    'b3BlbnNzaC1rZXktdjE', // "openssh-key-v1"
-    'CAQ[AE]wBQYDK2V', // PKCS#8: Ed25519 and the other keys of RFC 8410
-    '02010[01]300506032[bB]65', // the same in hex
-    'IBADANBgkqhkiG9w0BAQ', // PKCS#8: RSA
-    '(?:AgEAMB[AM]GByqGSM49|CAQAwE[Aw]YHKoZIzj0)', // PKCS#8: ECDSA
-    'MII[\\w+/]{3}IBAAK[BC]', // PKCS#1
-    'MH[cQ]CAQEEI', // SEC 1
-  ].join('|'),
-);
-const JWK_SECRET = /(?:^|[\s{,])["']?d["']?\s*:\s*["']?[\w+/-]{20}/;
-const MULTIBASE_WORDS = /\bz[3r][1-9A-HJ-NP-Za-km-z]{45,90}\b/g;
-/** The multicodec `ed25519-priv`, 0x1300, as a varint. */
-const ED25519_PRIVATE = 0x8026;
+/** An Ed25519 key pair: both halves as unpadded standard Base64. */
+export interface KeyPair {
+  readonly public: string;
+  readonly seed: string;
+}
 
-/** Whether the text holds a private key in a form that says so. A bare 32-byte seed does not. */
-export function looksLikePrivateKey(text: string): boolean {
-  if (MARKS.test(text)) return true;
-  if ((text.includes('kty') || text.includes('crv')) && JWK_SECRET.test(text)) return true;
-  return (
-    text.match(MULTIBASE_WORDS)?.some((word) => decodeMultibase(word)?.readUInt16BE() === ED25519_PRIVATE) ?? false
-  );
+const PKCS8_PREFIX = Buffer.from('302e020100300506032b657004220420', 'hex');
+
+const standard = (text: string): string => text.replaceAll('-', '+').replaceAll('_', '/');
+const urlSafe = (text: string): string => text.replaceAll('+', '-').replaceAll('/', '_');
+
+/** Node takes JWK encodings here, and is several times faster with them, but its types do not list them. */
+const generateJwk = generateKeyPairSync as unknown as (
+  type: 'ed25519',
+  options: object,
+) => { privateKey: { x: string; d: string } };
+
+export function generateKey(): KeyPair {
+  const { privateKey } = generateJwk('ed25519', {
+    publicKeyEncoding: { format: 'jwk' },
+    privateKeyEncoding: { format: 'jwk' },
+  });
+  return { public: standard(privateKey.x), seed: standard(privateKey.d) };
+}
+
+export const privateKeyObject = (pair: KeyPair): KeyObject =>
+  createPrivateKey({
+    format: 'jwk',
+    key: { kty: 'OKP', crv: 'Ed25519', x: urlSafe(pair.public), d: urlSafe(pair.seed) },
+  });
+
+export function privateKeyPem({ seed }: KeyPair): string {
+  const der = Buffer.concat([PKCS8_PREFIX, Buffer.from(seed, 'base64')]);
+  return `-----BEGIN PRIVATE KEY-----\n${der.toString('base64')}\n-----END PRIVATE KEY-----\n`;
 }

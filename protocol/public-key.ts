@@ -3,7 +3,7 @@ import { decodeBase64, encodeBase64 } from './base64.js';
 import { keyProblem } from './curve-point.js';
 import { decodeKey } from './key-encodings.js';
 import { KeyError } from './key-error.js';
-import { looksLikePrivateKey } from './private-key.js';
+import { looksLikePrivateKey } from './private-key-shapes.js';
 
 export { KeyError, keyProblem, looksLikePrivateKey };
 

@@ -12,6 +12,10 @@ export interface InventoryOptions {
   readonly inventory: string;
   /** By default `.agentzone` in the inventory's folder. */
   readonly state?: string;
+  /** Encrypts the private keys. */
+  readonly passphrase?: string;
+  /** A folder in which to keep each managed agent's credential file current. */
+  readonly credentials?: string;
   readonly log?: Log;
   /** Seconds between comparisons of the files' content, which catch what file events miss. By default 10. */
   readonly pollSeconds?: number;
@@ -26,7 +30,15 @@ export class LiveZones {
   readonly #database: ZoneDatabase;
   #snapshot: Snapshot;
 
-  constructor({ inventory, state, log = silentLog, pollSeconds = 10, watch = true }: InventoryOptions) {
+  constructor({
+    inventory,
+    state,
+    passphrase,
+    credentials,
+    log = silentLog,
+    pollSeconds = 10,
+    watch = true,
+  }: InventoryOptions) {
     if (state === undefined && !existsSync(inventory)) {
       const remedy = 'Give the path of an inventory file or folder, or start one with `agentzone init DOMAIN`.';
       throw new Failure('no-inventory', `${inventory} does not exist`, remedy);
@@ -37,8 +49,10 @@ export class LiveZones {
     this.authority = new Authority(this.#snapshot.zones, {
       onError: (error) => log.error({ reason: reasonOf(error) }, 'a query was answered with SERVFAIL'),
     });
-    this.publisher = new PublisherThread({ inventory, state, pollMs: pollSeconds * 1000, events: watch }, log, () =>
-      this.#advance(),
+    this.publisher = new PublisherThread(
+      { inventory, state, passphrase, credentials, pollMs: pollSeconds * 1000, events: watch },
+      log,
+      () => this.#advance(),
     );
   }
 

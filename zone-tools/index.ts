@@ -8,4 +8,6 @@ export { exportJson } from './output/json.js';
 export { exportZones, type ZoneFileOptions } from './output/zone-file.js';
 export { type Compilation, compile } from './records/compile.js';
 export type { Moment, TextRecord } from './records/record.js';
+export type { KeyState } from './state/model.js';
+export { readKeyState } from './state/public-state.js';
 export { buildZones, type Zone } from './zones/zone.js';

@@ -3,6 +3,8 @@ import type { LogLevel } from '../log.js';
 export interface PublisherSettings {
   readonly inventory: string;
   readonly state: string;
+  readonly passphrase?: string;
+  readonly credentials?: string;
   readonly pollMs: number;
   readonly events: boolean;
 }

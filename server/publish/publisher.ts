@@ -4,21 +4,33 @@ import { type Diagnostic, isError } from '../../zone-tools/diagnostic.js';
 import type { Listing } from '../../zone-tools/inventory/find-files.js';
 import { LiveInventory, type Touched } from '../../zone-tools/inventory/live-inventory.js';
 import type { ReadSource } from '../../zone-tools/inventory/source-file.js';
+import { Keyring } from '../../zone-tools/keys/keyring.js';
+import { withVerdict } from '../../zone-tools/keys/revocations.js';
+import { agentRecords } from '../../zone-tools/records/agent.js';
 import { domainRecords } from '../../zone-tools/records/domain.js';
+import type { Moment } from '../../zone-tools/records/record.js';
+import { NO_REVOCATIONS } from '../../zone-tools/state/model.js';
 import { zoneOutlines } from '../../zone-tools/zones/outline.js';
 import type { Log } from '../log.js';
 import { removeZones, writeZone } from '../store/commit.js';
 import type { ZoneDatabase } from '../store/database.js';
 import { loadSources, saveSources } from '../store/sources.js';
 import { logDiagnostics } from './diagnostic-log.js';
+import { KeyKeeper } from './key-keeper.js';
+import type { PublisherSettings } from './messages.js';
+import { TouchedDomains } from './touched.js';
 import { ZoneTracker } from './zone-tracker.js';
 
 /** Turns the inventory and the passing of time into committed zone versions. It has no timer and reads no clock. */
 export class Publisher {
   readonly #inventory = new LiveInventory();
   readonly #trackers = new Map<Name, ZoneTracker>();
-  /** What the next commit has to cover, by domain. */
-  readonly #touched = new Map<string, Touched>();
+  readonly #touched = new TouchedDomains();
+  /** The domains whose files have changed since the last commit. */
+  readonly #edited = new Set<string>();
+  /** By domain: revocations that go through while the rest of the edit is held. */
+  readonly #heldRevocations = new Map<string, ReadonlySet<string>>();
+  readonly #keeper: KeyKeeper;
   /** Domains whose stored zones stay although no good version of them is known. */
   #held: ReadonlySet<string> = new Set();
   #logged = new Set<string>();
@@ -28,22 +40,27 @@ export class Publisher {
   constructor(
     private readonly database: ZoneDatabase,
     private readonly log: Log,
+    { state, passphrase, credentials }: Pick<PublisherSettings, 'state' | 'passphrase' | 'credentials'>,
   ) {
+    this.#keeper = new KeyKeeper(new Keyring(state, { passphrase }), log, credentials);
     for (const [domain, sources] of loadSources(database)) this.#inventory.restore(domain, sources);
   }
 
   /** When `publish` next has work, with no edit. */
   get nextChange(): number {
-    return this.#nextChange;
+    return Math.min(this.#nextChange, this.#keeper.nextChange);
   }
 
   /** A name with a TXT record, for a first query. */
   get sampleName(): string | undefined {
     for (const domain of this.#inventory.domains.values()) {
-      const [selector] = domain.agents.selectors();
-      const name = selector
-        ? `${selector}._apertoid.${domain.name}.`
-        : domainRecords(domain, { now: this.#now }).records.find(({ type }) => type === 'TXT')?.name;
+      const [agent] = domain.agents.values();
+      const moment = this.#moment(this.#now);
+      const records = [
+        ...(agent ? agentRecords(domain, agent, moment).records : []),
+        ...domainRecords(domain, moment).records,
+      ];
+      const name = records.find(({ type }) => type === 'TXT')?.name;
       if (name) return name.slice(0, -1);
     }
     return undefined;
@@ -51,9 +68,20 @@ export class Publisher {
 
   /** Takes up the files' content, for the next `publish`. Returns whether they are free of errors. */
   load(listing: Listing, read: ReadSource, now: number): boolean {
-    const { changed, held, diagnostics } = this.#inventory.reload(listing, read);
+    const { changed, held, revoked, diagnostics } = this.#inventory.reload(listing, read);
     this.#held = held;
-    for (const [domain, touched] of changed) this.#touch(domain, touched);
+    for (const [domain, touched] of changed) {
+      this.#touched.add(domain, touched);
+      this.#edited.add(domain);
+    }
+    for (const [domain, names] of this.#heldRevocations) {
+      if (!held.has(domain) && this.#heldRevocations.delete(domain)) this.#touched.add(domain, names);
+    }
+    for (const { domain, name } of revoked.filter((each) => held.has(each.domain))) {
+      this.#heldRevocations.set(domain, new Set(this.#heldRevocations.get(domain)).add(name));
+      this.#touched.add(domain, new Set([name]));
+    }
+    this.#keeper.noteRevocations(revoked);
     this.#report([...diagnostics, ...this.#expiryWarnings(changed, now)]);
     if (held.size > 0)
       this.log.error({ domains: [...held] }, 'the inventory has errors: these domains stay at their last good version');
@@ -62,9 +90,11 @@ export class Publisher {
 
   /** Commits what differs, and returns whether anything did. After a failure the same call may be repeated. */
   publish(now: number): boolean {
-    // Trackers look only ahead, so after a step back of the clock they start again.
-    if (now < this.#now) this.#trackers.clear();
+    const { domains } = this.#inventory;
+    // Timetables look only ahead, so after a step back of the clock they start again.
+    if (now < this.#now || this.#now === -Infinity) for (const name of domains.keys()) this.#touched.add(name, 'all');
     this.#now = now;
+    this.#keeper.update(domains, this.#touched, now);
     try {
       return this.#commit(now);
     } catch (error) {
@@ -75,15 +105,16 @@ export class Publisher {
 
   #commit(now: number): boolean {
     const { domains } = this.#inventory;
-    const outlines = zoneOutlines(domains, { now });
+    const moment = this.#moment(now);
+    const outlines = zoneOutlines(domains, moment);
     for (const apex of this.#trackers.keys()) if (!outlines.has(apex)) this.#trackers.delete(apex);
     const edits = [...outlines.values()].flatMap((outline) => {
       const tracker = this.#trackers.get(outline.apex) ?? new ZoneTracker();
       this.#trackers.set(outline.apex, tracker);
-      return tracker.edit(outline, this.#touched.get(outline.domain.name), { now }) ?? [];
+      return tracker.edit(outline, this.#touched.get(outline.domain.name), moment) ?? [];
     });
     const sources = new Map(
-      [...this.#touched.keys()].map((name) => {
+      [...this.#edited].map((name) => {
         const domain = domains.get(name);
         return [name, domain && this.#inventory.sourcesOf(domain)];
       }),
@@ -100,20 +131,29 @@ export class Publisher {
       };
     });
     this.#touched.clear();
+    this.#edited.clear();
     this.#nextChange = Infinity;
     for (const { nextChange } of this.#trackers.values()) this.#nextChange = Math.min(this.#nextChange, nextChange);
     for (const domain of domains.values())
-      this.#nextChange = Math.min(this.#nextChange, domainRecords(domain, { now }).until);
+      this.#nextChange = Math.min(this.#nextChange, domainRecords(domain, moment).until);
 
     for (const version of versions) this.log.info(version, 'zone published');
     for (const zone of removed) this.log.info({ zone }, 'zone removed');
     return versions.length + removed.length > 0;
   }
 
-  #touch(domain: string, touched: Touched): void {
-    const earlier = this.#touched.get(domain);
-    if (earlier === undefined) this.#touched.set(domain, touched);
-    else this.#touched.set(domain, earlier === 'all' || touched === 'all' ? 'all' : new Set([...earlier, ...touched]));
+  /** The key state, with the revocations of held domains laid over it. */
+  #moment(now: number): Moment {
+    const { state } = this.#keeper;
+    const revocations = new Map(state.revocations);
+    for (const [domain, names] of this.#heldRevocations) {
+      const ledger = revocations.get(domain) ?? NO_REVOCATIONS;
+      revocations.set(
+        domain,
+        [...names].reduce((amended, name) => withVerdict(amended, name, true, now), ledger),
+      );
+    }
+    return { now, state: { ...state, revocations } };
   }
 
   #expiryWarnings(changed: ReadonlyMap<string, Touched>, now: number): Diagnostic[] {

@@ -1,4 +1,6 @@
+import { join } from 'node:path';
 import { Failure, reasonOf } from '../../zone-tools/failure.js';
+import { stampOf } from '../../zone-tools/state/stamped-files.js';
 import type { Log } from '../log.js';
 import type { ZoneDatabase } from '../store/database.js';
 import { InventoryWatch } from '../watch/inventory-watch.js';
@@ -9,7 +11,7 @@ import { Publisher } from './publisher.js';
  * The clock is read at every tick rather than set as one long timer: Node's timers end at 24.8 days, and do not follow
  * a clock that is stepped or a machine that sleeps.
  */
-const TICK_MS = 250;
+const TICK_MS = 50;
 const RETRY_SECONDS = 2;
 
 const clock = (): number => Math.floor(Date.now() / 1000);
@@ -22,6 +24,7 @@ export class PublisherService {
   #publishedAt = -Infinity;
   #retryAt: number | undefined;
   #sound = false;
+  #stateStamp = '';
 
   constructor(
     private readonly settings: PublisherSettings,
@@ -29,7 +32,7 @@ export class PublisherService {
     private readonly log: Log,
     private readonly onCommit: () => void,
   ) {
-    this.#publisher = new Publisher(database, log);
+    this.#publisher = new Publisher(database, log, settings);
     this.#watch = new InventoryWatch({
       root: settings.inventory,
       pollMs: settings.pollMs,
@@ -61,7 +64,11 @@ export class PublisherService {
     }
     this.#ticker = setInterval(() => {
       const now = clock();
-      if (now >= (this.#retryAt ?? this.#publisher.nextChange) || now < this.#publishedAt) this.#publish();
+      // Commands replace the state's files by renaming, which changes their folder.
+      const stamp = stampOf(join(this.settings.state, 'public'));
+      const changed = stamp !== this.#stateStamp || now >= this.#publishedAt + this.settings.pollMs / 1000;
+      this.#stateStamp = stamp;
+      if (changed || now >= (this.#retryAt ?? this.#publisher.nextChange) || now < this.#publishedAt) this.#publish();
     }, TICK_MS);
     return sampleName;
   }

@@ -9,6 +9,7 @@ import type { ZoneOutline } from '../../zone-tools/zones/outline.js';
 import { tidyNode } from '../../zone-tools/zones/rrset.js';
 import { groupByName } from '../../zone-tools/zones/zone.js';
 import type { ZoneEdit } from '../store/commit.js';
+import { Timetable } from './timetable.js';
 
 type Nodes = Map<NameKey, PackedNode | undefined>;
 
@@ -27,12 +28,13 @@ export class ZoneTracker {
   /** The records of the outline and the base file. */
   #frame = new Map<NameKey, ResourceRecord[]>();
   /** By selector, for the agents whose records change with time. */
-  readonly #due = new Map<string, number>();
-  #nextChange = Infinity;
+  #due = new Timetable();
+  /** By agent, for those that publish under other selectors than their name. */
+  readonly #names = new Map<string, NameKey[]>();
 
   /** No agent's records change before this. */
   get nextChange(): number {
-    return this.#nextChange;
+    return this.#due.next;
   }
 
   /** Returns undefined if nothing can have changed since the last call. */
@@ -46,13 +48,13 @@ export class ZoneTracker {
     const nodes: Nodes = new Map();
     for (const key of complete ? this.#frame.keys() : reframed) nodes.set(key, pack(this.#frame.get(key)));
     if (complete) {
-      this.#due.clear();
-      this.#nextChange = Infinity;
+      this.#due = new Timetable();
+      this.#names.clear();
     }
     if (outline.holdsAgents) {
       const selectors = complete
         ? outline.domain.agents.selectors()
-        : [...(touched ?? []), ...this.#takeDue(moment.now)];
+        : new Set([...(touched ?? []), ...this.#due.take(moment.now)]);
       for (const selector of selectors) this.#compileAgent(outline, agents, selector, moment, nodes);
     }
     if (nodes.size === 0) return undefined;
@@ -71,26 +73,19 @@ export class ZoneTracker {
     return [...keys].filter((key) => !sameRecords(oldFrame.get(key), this.#frame.get(key)));
   }
 
-  #takeDue(now: number): string[] {
-    if (now < this.#nextChange) return [];
-    const due: string[] = [];
-    this.#nextChange = Infinity;
-    for (const [selector, time] of this.#due) {
-      if (time <= now) due.push(selector);
-      else this.#nextChange = Math.min(this.#nextChange, time);
-    }
-    return due;
-  }
-
-  #compileAgent({ domain }: ZoneOutline, agents: NameKey, selector: string, moment: Moment, nodes: Nodes): void {
-    const agent = domain.agents.get(selector);
+  #compileAgent({ domain }: ZoneOutline, agents: NameKey, name: string, moment: Moment, nodes: Nodes): void {
+    const agent = domain.agents.get(name);
     const { records, until } = agent ? agentRecords(domain, agent, moment) : { records: [], until: Infinity };
-    const key = `${agents}${selector}\0`;
-    const neighbours = this.#frame.get(key);
-    nodes.set(key, pack(agent ? [...(neighbours ?? []), ...records.map(toResourceRecord)] : neighbours));
-
-    if (until === Infinity) this.#due.delete(selector);
-    else this.#due.set(selector, until);
-    this.#nextChange = Math.min(this.#nextChange, until);
+    const own = `${agents}${name}\0`;
+    // Another agent may have taken over a name in this same edit.
+    for (const key of this.#names.get(name) ?? [own]) if (!nodes.has(key)) nodes.set(key, pack(this.#frame.get(key)));
+    const keys = records.map((record) => {
+      const key = `${agents}${record.name.slice(0, record.name.indexOf('.'))}\0`;
+      nodes.set(key, pack([...(this.#frame.get(key) ?? []), toResourceRecord(record)]));
+      return key;
+    });
+    if (keys.every((key) => key === own)) this.#names.delete(name);
+    else this.#names.set(name, keys);
+    this.#due.set(name, until);
   }
 }

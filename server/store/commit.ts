@@ -34,6 +34,8 @@ const withSerial = (apex: PackedNode, serial: number): PackedNode =>
     ),
   );
 
+const textTtl = (node: PackedNode): number => unpackNode(node).find(({ type }) => type === Type.TXT)?.ttl ?? 0;
+
 function storedKeys({ nodes }: ZoneDatabase, apex: NameKey): NameKey[] {
   const { length } = zonePrefix(apex);
   return [...nodes.getKeys(zoneRange(apex)).map((key) => apex + key.slice(length))];
@@ -44,7 +46,9 @@ export function writeZone(database: ZoneDatabase, edit: ZoneEdit, now: number): 
   const apex = nameKey(edit.apex);
   const top = edit.nodes.get(apex);
   if (!top) throw new TypeError(`the edit of ${edit.apex} has no apex`);
-  const last = database.zones.get(edit.apex)?.serial;
+  const stored = database.zones.get(edit.apex);
+  const last = stored?.serial;
+  let cachedUntil = stored?.cachedUntil;
 
   let names = 0;
   function write(key: NameKey, node: PackedNode | undefined): void {
@@ -53,6 +57,7 @@ export function writeZone(database: ZoneDatabase, edit: ZoneEdit, now: number): 
     if (old && node ? old.equals(node) : old === node) return;
     if (node) database.nodes.putSync(id, node);
     else database.nodes.removeSync(id);
+    if (old && node && textTtl(node) < textTtl(old)) cachedUntil = Math.max(cachedUntil ?? 0, now + textTtl(old));
     names++;
   }
   if (edit.complete) for (const key of storedKeys(database, apex)) if (!edit.nodes.has(key)) write(key, undefined);
@@ -68,7 +73,7 @@ export function writeZone(database: ZoneDatabase, edit: ZoneEdit, now: number): 
     now,
   );
   database.nodes.putSync(nodeKey(apex, apex), withSerial(top, serial));
-  database.zones.putSync(edit.apex, { domain: edit.domain, serial });
+  database.zones.putSync(edit.apex, { domain: edit.domain, serial, cachedUntil });
   return { zone: edit.apex, serial, names };
 }
 

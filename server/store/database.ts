@@ -13,6 +13,8 @@ const MAP_BYTES = 2 ** 34;
 export interface StoredZone {
   readonly domain: string;
   readonly serial: number;
+  /** Caches may hold a record under an earlier, longer TTL until then. */
+  readonly cachedUntil?: number;
   /** A zone that is gone keeps its entry, so that its serial does not fall if it comes back. */
   readonly removed?: true;
 }
@@ -52,12 +54,12 @@ const keyEncoder = {
   readKey: (source: Buffer, start: number, end: number): string => source.toString('latin1', start, end),
 };
 
-export function openZoneDatabase(state: string): ZoneDatabase {
-  const path = join(prepareState(state, 'server'), 'zones.mdb');
+export function openZoneDatabase(state: string, { readOnly = false } = {}): ZoneDatabase {
+  const path = join(readOnly ? join(state, 'server') : prepareState(state, 'server'), 'zones.mdb');
   let root: RootDatabase;
   try {
     // With overlapping sync a version could be served before it is on disk.
-    root = open({ path, mapSize: MAP_BYTES, overlappingSync: false });
+    root = open({ path, mapSize: MAP_BYTES, overlappingSync: false, readOnly });
   } catch (error) {
     throw unusableState(state, error);
   }

@@ -1,21 +1,12 @@
-import { statSync } from 'node:fs';
 import { findInventoryFiles, type Listing } from '../../zone-tools/inventory/find-files.js';
 import { type ReadSource, readSource, type SourceFile } from '../../zone-tools/inventory/source-file.js';
+import { stampOf } from '../../zone-tools/state/stamped-files.js';
 
 /** The inventory's files at one instant. */
 export interface Survey {
   readonly listing: Listing;
   /** By path: what changes whenever the file is written or replaced. */
   readonly stamps: ReadonlyMap<string, string>;
-}
-
-function stampOf(path: string): string {
-  try {
-    const { dev, ino, size, mtimeNs, ctimeNs } = statSync(path, { bigint: true });
-    return [dev, ino, size, mtimeNs, ctimeNs].join();
-  } catch {
-    return 'absent';
-  }
 }
 
 /** The paths at which two surveys differ. */

@@ -21,7 +21,8 @@ export class PublisherRig {
   logs = [];
   authority = new Authority();
 
-  constructor(files, now = NOW) {
+  constructor(files, now = NOW, options = {}) {
+    this.options = options;
     this.now = now;
     this.folder = inventoryFolder(files);
     this.state = join(this.folder, '.agentzone');
@@ -32,7 +33,7 @@ export class PublisherRig {
 
   restart() {
     const log = logThrough((level, fields, message) => this.logs.push({ level, ...fields, message }));
-    this.publisher = new Publisher(this.database, log);
+    this.publisher = new Publisher(this.database, log, { state: this.state, ...this.options });
     this.edit({});
   }
 

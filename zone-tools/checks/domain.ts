@@ -1,10 +1,11 @@
 import { Type } from '../../dns/record.js';
-import { type Diagnostic, errorAt, type Place, warningAt } from '../diagnostic.js';
+import { type Diagnostic, errorAt, formatPlace, type Place, warningAt } from '../diagnostic.js';
 import { type Domain, isApexMode } from '../inventory/domain.js';
 import type { Agent } from '../inventory/model.js';
 import { endpointText } from '../records/agent.js';
 import { discoveryTexts, policyRecord } from '../records/domain.js';
 import { checkApexZone } from './apex-zone.js';
+import { checkGenerations, checkRollover } from './rollover.js';
 
 export const MAX_TXT_BYTES = 4000;
 
@@ -18,30 +19,36 @@ function checkSize(at: Place, texts: readonly string[]): Diagnostic[] {
   return [errorAt(at, 'record-too-long', message, 'Shorten its URL.')];
 }
 
+/** A managed key at its longest. */
+const ANY_KEY = { public: 'z'.repeat(43), prev: 'z'.repeat(86), expires: 2 ** 32, kid: 'g99999' };
+
 function checkAgent(domain: Domain, agent: Agent | undefined): Diagnostic[] {
   if (agent?.kind !== 'endpoint') return [];
-  if (agent.keys === 'managed') {
-    return [errorAt(agent.at, 'unsupported', 'this version does not manage keys', 'List the public keys.')];
-  }
-  if (agent.url.length < MAX_TXT_BYTES - AGENT_TAGS_BYTES) return [];
-  return checkSize(
-    agent.at,
-    [undefined, ...agent.keys].map((key) => endpointText(domain, agent, key)),
-  );
+  const rollover = agent.keys === 'managed' ? checkRollover(domain, agent) : [];
+  if (agent.url.length < MAX_TXT_BYTES - AGENT_TAGS_BYTES) return rollover;
+  const keys = agent.keys === 'managed' ? [ANY_KEY] : [undefined, ...agent.keys];
+  return [
+    ...rollover,
+    ...checkSize(
+      agent.at,
+      keys.map((key) => endpointText(domain, agent, key)),
+    ),
+  ];
 }
 
 function checkDiscovery(domain: Domain): Diagnostic[] {
   return [...domain.discovery.values()].flatMap((entry) => {
     if (entry.kind === 'alias') return [];
-    if (entry.keys === 'managed') {
-      return [errorAt(entry.at, 'unsupported', 'this version does not manage keys', 'List the public keys.')];
-    }
+    const keys = entry.keys === 'managed' ? [ANY_KEY] : [undefined, ...entry.keys];
     return checkSize(
       entry.at,
-      [undefined, ...entry.keys].flatMap((key) => discoveryTexts(entry, key)),
+      keys.flatMap((key) => discoveryTexts(entry, key)),
     );
   });
 }
+
+const once = (diagnostics: readonly Diagnostic[]): Iterable<Diagnostic> =>
+  new Map(diagnostics.map((each) => [`${formatPlace(each)} ${each.message}`, each])).values();
 
 function checkZoneSettings(domain: Domain): Diagnostic[] {
   const { 'zone.base': base, 'zone.nameservers': nameservers, reports } = domain.settings;
@@ -71,10 +78,11 @@ export function checkDomain(
   changes: ReadonlyMap<string, Agent | undefined>,
   previous: Domain | undefined,
 ): Diagnostic[] {
-  const agents = sameSettings(domain, previous) ? changes.values() : domain.agents.values();
+  const agents = [...(sameSettings(domain, previous) ? changes.values() : domain.agents.values())];
   return [
     ...checkZoneSettings(domain),
-    ...[...agents].flatMap((agent) => checkAgent(domain, agent)),
+    ...once(agents.flatMap((agent) => checkAgent(domain, agent))),
+    ...checkGenerations(domain, agents),
     ...checkDiscovery(domain),
     ...checkApexZone(domain, previous),
   ];

@@ -2,6 +2,7 @@ import { agentName } from '../../protocol/apertoid-record.js';
 import { type Diagnostic, errorAt, warningAt } from '../diagnostic.js';
 import type { Domain, Domains } from '../inventory/domain.js';
 import type { Agent, DomainPart, IncludeAgent } from '../inventory/model.js';
+import { overlaps } from './rollover.js';
 
 /** A problem, and the domains whose edit can have caused it. */
 export interface Finding {
@@ -29,7 +30,11 @@ function splitName(name: string): { selector: string; domain: string } {
 
 function lookUp(domains: Domains, name: string): Agent | 'missing' | 'elsewhere' {
   const { selector, domain } = splitName(name);
-  return domains.has(domain) ? (domains.get(domain)?.agents.get(selector) ?? 'missing') : 'elsewhere';
+  const target = domains.get(domain);
+  if (!target) return 'elsewhere';
+  const agent = target.agents.get(selector);
+  // Under `overlap` the selector changes with each key, so there is no name to include.
+  return !agent || overlaps(target, agent) ? 'missing' : agent;
 }
 
 /** Extends `chain`, which starts as the agent's own name, with the names that it leads to. */
@@ -54,8 +59,10 @@ function checkChain(domains: Domains, agent: IncludeAgent, chain: string[]): Dia
   }
   // Only a warning: an error here would hold back the removal of the target.
   if (step !== 'missing') return [];
-  const message = `${agent.include} is in a domain of this inventory, which has no such agent`;
-  return [warningAt(agent.at, 'include-missing', message, 'Correct the name, or add the agent.')];
+  const message = `${agent.include} is in a domain of this inventory, which publishes no such selector`;
+  return [
+    warningAt(agent.at, 'include-missing', message, 'Correct the name, or add the agent with the `in-place` strategy.'),
+  ];
 }
 
 export const checkIncludes = (domains: Domains, domain: Domain): Finding[] =>

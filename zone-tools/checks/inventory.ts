@@ -2,12 +2,15 @@ import { byPlace, type Diagnostic } from '../diagnostic.js';
 import type { Inventory } from '../inventory/domain.js';
 import type { Moment } from '../records/record.js';
 import { checkAgentExpiry, checkDeprecation } from './expiry.js';
+import { checkKeyState } from './key-state.js';
 
 /** Every error and warning at one moment, in the order of files and lines. */
-export function checkInventory(inventory: Inventory, { now }: Moment): Diagnostic[] {
+export function checkInventory(inventory: Inventory, moment: Moment): Diagnostic[] {
+  const { now } = moment;
   const timed = [...inventory.domains.values()].flatMap((domain) => [
     ...[...domain.agents.values()].flatMap((agent) => checkAgentExpiry(domain, agent, now)),
     ...checkDeprecation(domain, now),
+    ...checkKeyState(domain, moment),
   ]);
   return [...inventory.diagnostics, ...timed].sort(byPlace);
 }

@@ -33,11 +33,16 @@ export const isApexMode = ({ settings }: Domain): boolean => settings['zone.mode
 export const agentTtl = ({ settings }: Domain, agent: { readonly ttl?: number }): number =>
   agent.ttl ?? settings['defaults.ttl']?.value ?? DEFAULT_TTL.agent;
 
+/** The defaults shrink with the lifetime, so that setting it alone gives a schedule that works. */
 export function rolloverOf({ settings }: Domain, { rollover }: EndpointAgent): Rollover {
+  const share = (limit: number, part: number): number => Math.min(limit, Math.max(1, Math.floor(part)));
+  const lifetime = rollover?.lifetime ?? settings['defaults.rollover.lifetime']?.value ?? 90 * DAY;
+  const before = rollover?.before ?? settings['defaults.rollover.before']?.value ?? share(14 * DAY, lifetime / 4);
   return {
-    lifetime: rollover?.lifetime ?? settings['defaults.rollover.lifetime']?.value ?? 90 * DAY,
-    before: rollover?.before ?? settings['defaults.rollover.before']?.value ?? 14 * DAY,
-    ttl: rollover?.ttl ?? settings['defaults.rollover.ttl']?.value ?? 60,
+    lifetime,
+    before,
+    ttl: rollover?.ttl ?? settings['defaults.rollover.ttl']?.value ?? share(60, before / 2),
+    delay: rollover?.delay ?? settings['defaults.rollover.delay']?.value ?? share(300, before / 4),
     strategy: rollover?.strategy ?? settings['defaults.rollover.strategy']?.value ?? 'in-place',
   };
 }

@@ -2,9 +2,12 @@ import { checkAcrossDomains } from '../checks/across-domains.js';
 import { sameSettings } from '../checks/domain.js';
 import { byPlace, type Diagnostic, isError } from '../diagnostic.js';
 import { Failure } from '../failure.js';
+import type { InventoryRevocation } from '../keys/keyring.js';
+import { listedKeys } from '../keys/revocations.js';
 import type { Domain, Domains } from './domain.js';
 import type { Listing } from './find-files.js';
 import { InventoryLoader, type Reading } from './loader.js';
+import type { Merged } from './merge.js';
 import type { ReadSource, SourceFile } from './source-file.js';
 
 /** The selectors whose agents may differ, or `all`. */
@@ -15,6 +18,8 @@ export interface Reload {
   readonly changed: ReadonlyMap<string, Touched>;
   /** The domains that stay as they were, because of an error. */
   readonly held: ReadonlySet<string>;
+  /** The agents that are newly read as revoked in a sound document, also in a domain that is held. */
+  readonly revoked: readonly InventoryRevocation[];
   readonly diagnostics: readonly Diagnostic[];
 }
 
@@ -31,6 +36,16 @@ const partsIn = (domain: Domain | undefined, file: string): number =>
 function lostToBrokenFile(previous: Domain, { drafts, named, unreadable }: Reading): boolean {
   const next = named.has(previous.name) ? (drafts.get(previous.name)?.domain ?? previous) : undefined;
   return [...unreadable].some((file) => partsIn(next, file) < partsIn(previous, file));
+}
+
+/** The keys of the version before count too: the revocation may have replaced the whole entry. */
+function revocationsIn({ domain, changes }: Merged, previous: Domain | undefined): InventoryRevocation[] {
+  const unsound = new Set(domain.parts.flatMap((part) => (part.broken ? part.agents : [])));
+  return [...changes].flatMap(([name, agent]) =>
+    agent?.kind === 'revoked' && !unsound.has(agent)
+      ? { domain: domain.name, name, listed: [...agent.listed, ...listedKeys(previous?.agents.get(name))] }
+      : [],
+  );
 }
 
 /** The last good version of each domain, while the files are edited. */
@@ -66,13 +81,16 @@ export class LiveInventory {
   reload(listing: Listing, read: ReadSource): Reload {
     const previous = this.#domains;
     if (listing.problems.length > 0) {
-      return { changed: new Map(), held: new Set(previous.keys()), diagnostics: listing.problems };
+      return { changed: new Map(), held: new Set(previous.keys()), revoked: [], diagnostics: listing.problems };
     }
     const reading = this.#loader.read(listing.files, read, previous);
     this.#loader.keepOnly(listing.files);
     const held = new Set(reading.broken);
     for (const domain of previous.values()) if (lostToBrokenFile(domain, reading)) held.add(domain.name);
 
+    const revoked = [...reading.drafts.values()].flatMap((draft) =>
+      revocationsIn(draft, previous.get(draft.domain.name)),
+    );
     const { domains, diagnostics } = this.#settle(reading, held);
     const changed = new Map<string, Touched>();
     for (const name of previous.keys()) if (!domains.has(name)) changed.set(name, 'all');
@@ -81,7 +99,7 @@ export class LiveInventory {
         changed.set(name, sameSettings(domain, previous.get(name)) ? new Set(changes.keys()) : 'all');
     }
     this.#domains = domains;
-    return { changed, held, diagnostics: [...reading.diagnostics, ...diagnostics].sort(byPlace) };
+    return { changed, held, revoked, diagnostics: [...reading.diagnostics, ...diagnostics].sort(byPlace) };
   }
 
   /** Holding one domain back changes what the others' includes and aliases lead to, so this repeats until it is stable. */

@@ -15,6 +15,8 @@ export interface Rollover {
   readonly lifetime: number;
   readonly before: number;
   readonly ttl: number;
+  /** How long a change takes to reach the public servers. */
+  readonly delay: number;
   readonly strategy: 'in-place' | 'overlap';
 }
 
@@ -55,6 +57,9 @@ export interface RevokedAgent extends AgentBase {
 }
 
 export type Agent = EndpointAgent | IncludeAgent | RevokedAgent;
+
+export const isManaged = (agent: Agent | undefined): agent is EndpointAgent & { readonly keys: 'managed' } =>
+  agent?.kind === 'endpoint' && agent.keys === 'managed';
 
 export interface DiscoveryKey {
   readonly at: Place;
@@ -110,6 +115,7 @@ export interface SettingValues {
   'defaults.rollover.lifetime': number;
   'defaults.rollover.before': number;
   'defaults.rollover.ttl': number;
+  'defaults.rollover.delay': number;
   'defaults.rollover.strategy': Rollover['strategy'];
 }
 

@@ -1,4 +1,5 @@
 import { nameKey } from '../../dns/name.js';
+import { missingKeys } from '../checks/key-state.js';
 import { formatPlace, isError } from '../diagnostic.js';
 import { Failure } from '../failure.js';
 import type { Inventory } from '../inventory/domain.js';
@@ -35,6 +36,9 @@ function sortedRecords(inventory: Inventory, moment: Moment): TextRecord[] {
 export function compile(inventory: Inventory, moment: Moment): Compilation {
   const error = inventory.diagnostics.find(isError);
   if (error) throw new Failure('invalid-inventory', `${formatPlace(error)}: ${error.message}`, error.remedy);
+
+  const keyless = [...inventory.domains.values()].flatMap((domain) => missingKeys(domain, moment))[0];
+  if (keyless) throw new Failure(keyless.code, `${formatPlace(keyless)}: ${keyless.message}`, keyless.remedy);
 
   // Made on demand: whoever writes zones has no use for a second copy of every record.
   let records: TextRecord[] | undefined;

@@ -21,15 +21,18 @@ export function discoveryTexts(entry: DiscoveryEndpoint, key?: Pick<DiscoveryKey
   });
 }
 
-export function discoveryRecords(entry: Discovery, { now }: Moment): TimedRecords {
+export function discoveryRecords(domain: Domain, entry: Discovery, { now, state }: Moment): TimedRecords {
   const ttl = entry.ttl ?? DEFAULT_TTL.discovery;
   if (entry.kind === 'alias') {
     return { records: [{ name: `${entry.owner}.`, ttl, type: 'CNAME', text: `${entry.target}.` }], until: Infinity };
   }
-  const keys = entry.keys === 'managed' ? [] : entry.keys;
-  const key = keys.findLast(({ from = now }) => from <= now);
+  const keys =
+    entry.keys === 'managed' ? (state?.managed.get(domain.name)?.discovery.get(entry.owner) ?? []) : entry.keys;
+  const key = keys.findLast(({ from = now }) => from <= now) ?? (entry.keys === 'managed' ? keys[0] : undefined);
+  // Publishing the entry without its key would be a downgrade.
+  const withheld = key ? state?.burned.has(key.public) : entry.keys === 'managed';
   return {
-    records: discoveryTexts(entry, key).map((text) => txtRecord(entry.owner, ttl, text)),
+    records: withheld ? [] : discoveryTexts(entry, key).map((text) => txtRecord(entry.owner, ttl, text)),
     until: firstAfter(
       now,
       keys.map(({ from = now }) => from),
@@ -40,7 +43,7 @@ export function discoveryRecords(entry: Discovery, { now }: Moment): TimedRecord
 /** A domain's records other than its agents': the policy, and discovery. */
 export function domainRecords(domain: Domain, moment: Moment): TimedRecords {
   const policy = policyRecord(domain);
-  const discovery = [...domain.discovery.values()].map((entry) => discoveryRecords(entry, moment));
+  const discovery = [...domain.discovery.values()].map((entry) => discoveryRecords(domain, entry, moment));
   return {
     records: [...(policy ? [policy] : []), ...discovery.flatMap(({ records }) => records)],
     until: firstAfter(

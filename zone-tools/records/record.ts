@@ -1,6 +1,7 @@
 import { type Name, nameToWire } from '../../dns/name.js';
 import { type ResourceRecord, Type } from '../../dns/record.js';
 import { txtData } from '../../dns/txt.js';
+import type { KeyState } from '../state/model.js';
 
 /** A record that the inventory publishes. `text` is a TXT record's whole value, or a CNAME's absolute target. */
 export interface TextRecord {
@@ -14,6 +15,8 @@ export interface TextRecord {
 export interface Moment {
   /** Unix seconds. */
   readonly now: number;
+  /** From `readKeyState`. Without it no key is managed, and nothing is revoked but by the inventory. */
+  readonly state?: KeyState;
 }
 
 export interface TimedRecords {

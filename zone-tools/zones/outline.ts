@@ -23,11 +23,11 @@ function outline(domain: Domain, owner: string, records: readonly TextRecord[], 
 }
 
 /** A CNAME cannot stand beside a zone's SOA (RFC 1034 §3.6.2), so an alias's zone holds a copy of its target's records. */
-function delegatedRecords(domains: Domains, entry: Discovery, moment: Moment): readonly TextRecord[] {
-  if (entry.kind === 'endpoint') return discoveryRecords(entry, moment).records;
+function delegatedRecords(domains: Domains, domain: Domain, entry: Discovery, moment: Moment): readonly TextRecord[] {
+  if (entry.kind === 'endpoint') return discoveryRecords(domain, entry, moment).records;
   const end = followAlias(domains, entry);
   if (end.kind !== 'endpoint') return [];
-  return discoveryRecords(end.entry, moment).records.map((record) => ({
+  return discoveryRecords(end.domain, end.entry, moment).records.map((record) => ({
     ...record,
     name: `${entry.owner}.`,
     ttl: Math.min(record.ttl, entry.ttl ?? DEFAULT_TTL.discovery),
@@ -38,7 +38,7 @@ function domainOutlines(domains: Domains, domain: Domain, moment: Moment): ZoneO
   if (isApexMode(domain)) return [outline(domain, domain.name, domainRecords(domain, moment).records, true)];
   const policy = policyRecord(domain);
   const discovery = [...domain.discovery.values()].flatMap((entry) => {
-    const records = delegatedRecords(domains, entry, moment);
+    const records = delegatedRecords(domains, domain, entry, moment);
     return records.length > 0 ? [outline(domain, entry.owner, records, false)] : [];
   });
   return policy ? [outline(domain, policyName(domain.name), [policy], true), ...discovery] : discovery;

@@ -55,6 +55,7 @@ function build() {
     lifetime: duration.optional().describe('How long a key is valid.'),
     before: duration.optional().describe("How long before a key's expiry its successor is published."),
     ttl: ttl.optional().describe('The TTL around a change of key.'),
+    delay: duration.optional().describe('How long a change takes to reach the public name servers.'),
     strategy: token(['in-place', 'overlap']).optional().describe('How a key gives way to its successor.'),
   });
   const agentKey = z.strictObject({

@@ -14,7 +14,9 @@ interface ReadRollover {
 export function readRollover(report: Report, node: Node | undefined): ReadRollover | undefined {
   const fields = Fields.read(report, node, schemas().rollover);
   if (!fields) return undefined;
-  const given = (['lifetime', 'before', 'ttl', 'strategy'] as const).map((name) => [name, fields.get(name)] as const);
+  const given = (['lifetime', 'before', 'ttl', 'delay', 'strategy'] as const).map(
+    (name) => [name, fields.get(name)] as const,
+  );
   return { values: Object.fromEntries(given.filter(([, value]) => value !== undefined)), fields };
 }
 
@@ -53,7 +55,7 @@ export function readSettings(document: Fields<Schemas['document']['shape']>): Se
     set('defaults.ttl', defaults.at('ttl'), ttl);
     set('defaults.type', defaults.at('type'), defaults.get('type'));
     const rollover = readRollover(report, defaults.node('rollover'));
-    for (const name of ['lifetime', 'before', 'ttl', 'strategy'] as const) {
+    for (const name of ['lifetime', 'before', 'ttl', 'delay', 'strategy'] as const) {
       if (rollover) set(`defaults.rollover.${name}`, rollover.fields.at(name), rollover.values[name]);
     }
   }

@@ -1,0 +1,37 @@
+import type { Domain } from '../../zone-tools/inventory/domain.js';
+import { listedKeys } from '../../zone-tools/keys/revocations.js';
+import { type KeyState, NO_KEYS, NO_REVOCATIONS } from '../../zone-tools/state/model.js';
+
+function differing(a: ReadonlyMap<string, object>, b: ReadonlyMap<string, object>): string[] {
+  if (a === b) return [];
+  const names = [...a.keys()].filter((name) => !b.has(name));
+  for (const [name, value] of b) {
+    const old = a.get(name);
+    if (old !== value && JSON.stringify(old) !== JSON.stringify(value)) names.push(name);
+  }
+  return names;
+}
+
+/** The agents of a domain whose records may differ between two states; undefined if nothing of the domain does. */
+export function changedAgents(domain: Domain, before: KeyState, after: KeyState): Set<string> | undefined {
+  const [oldKeys, newKeys] = [before.managed.get(domain.name) ?? NO_KEYS, after.managed.get(domain.name) ?? NO_KEYS];
+  const [oldLedger, newLedger] = [
+    before.revocations.get(domain.name) ?? NO_REVOCATIONS,
+    after.revocations.get(domain.name) ?? NO_REVOCATIONS,
+  ];
+  const names = new Set([
+    ...differing(oldKeys.agents, newKeys.agents),
+    ...differing(oldLedger.agents, newLedger.agents),
+  ]);
+
+  const burned = new Set([...after.burned].filter((key) => !before.burned.has(key)));
+  if (burned.size > 0) {
+    for (const key of burned) names.add(newLedger.burned.get(key)?.agent ?? '');
+    // The same key may be listed under other selectors.
+    for (const part of domain.parts) {
+      for (const agent of part.agents) if (listedKeys(agent).some((key) => burned.has(key))) names.add(agent.selector);
+    }
+    names.delete('');
+  }
+  return names.size > 0 || oldKeys.discovery !== newKeys.discovery ? names : undefined;
+}

@@ -1,0 +1,75 @@
+import { type Diagnostic, errorAt, formatPlace, warningAt } from '../diagnostic.js';
+import { DAY, type Domain, rolloverOf } from '../inventory/domain.js';
+import { type Agent, type EndpointAgent, isManaged } from '../inventory/model.js';
+import { timingOf } from '../keys/schedule.js';
+import { formatDuration } from '../time.js';
+
+/** A hyphen and six digits. */
+const GENERATION_LENGTH = 7;
+const MAX_LABEL = 63;
+const MAX_NAME = 253;
+
+export const overlaps = (domain: Domain, agent: Agent | undefined): boolean =>
+  isManaged(agent) && rolloverOf(domain, agent).strategy === 'overlap';
+
+/** A problem with a default is reported at the default, so that it is one problem and not one for each agent. */
+export function checkRollover(domain: Domain, agent: EndpointAgent): Diagnostic[] {
+  const { lifetime, before, lowTtl, delay, negativeTtl, strategy } = timingOf(domain, agent);
+  const { settings } = domain;
+  const at = agent.rollover
+    ? agent.at
+    : ((settings['defaults.rollover.lifetime'] ?? settings['defaults.rollover.before'])?.at ?? domain.at);
+  if (before < 1 || before >= lifetime) {
+    const message = `\`before\` (${formatDuration(before)}) must be at least 1s and less than \`lifetime\` (${formatDuration(lifetime)})`;
+    return [errorAt(at, 'invalid-rollover', message, 'Change one of them, or leave `before` out.')];
+  }
+  const { length } = agent.selector;
+  if (
+    strategy === 'overlap' &&
+    Math.max(length - MAX_LABEL, `${agent.selector}._apertoid.${domain.name}`.length - MAX_NAME) + GENERATION_LENGTH > 0
+  ) {
+    return [
+      errorAt(
+        agent.at,
+        'name-too-long',
+        'the name has no room for the generation that `overlap` adds',
+        'Shorten the selector.',
+      ),
+    ];
+  }
+  if (lifetime < DAY) {
+    return [
+      warningAt(
+        at,
+        'short-lifetime',
+        `keys live for only ${formatDuration(lifetime)}`,
+        'That suits a trial. In production use days.',
+      ),
+    ];
+  }
+  if (lifetime > 90 * DAY) {
+    return [
+      warningAt(
+        at,
+        'expiry-too-far',
+        `keys live for ${formatDuration(lifetime)}, and ApertoID recommends at most 90 days`,
+        'Lower `lifetime`.',
+      ),
+    ];
+  }
+  const needed = (strategy === 'overlap' ? negativeTtl : lowTtl) + delay;
+  if (before > needed) return [];
+  const message = `caches need ${formatDuration(needed)} to see a new key, but the old one has only ${formatDuration(before)} left`;
+  return [warningAt(at, 'short-overlap', message, 'Raise `before`.')];
+}
+
+/** An agent called `bot-2` would share its name with a generation of the `overlap` agent `bot`. */
+export function checkGenerations(domain: Domain, agents: readonly (Agent | undefined)[]): Diagnostic[] {
+  const suspects = agents.some((agent) => overlaps(domain, agent)) ? [...domain.agents.values()] : agents;
+  return suspects.flatMap((agent) => {
+    const other = agent && domain.agents.get(/^(.+)-\d+$/.exec(agent.selector)?.[1] ?? '');
+    if (!agent || !other || !overlaps(domain, other)) return [];
+    const message = `\`${agent.selector}\` is also a generation of the \`overlap\` agent at ${formatPlace(other.at)}`;
+    return [errorAt(agent.at, 'selector-clash', message, 'Rename one of the two.')];
+  });
+}

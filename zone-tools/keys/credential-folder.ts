@@ -1,0 +1,34 @@
+import { existsSync, mkdirSync, readdirSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { formatCredentials } from '../../protocol/credentials.js';
+import { readIfPresent, replaceFile } from '../atomic-file.js';
+import type { Domain } from '../inventory/domain.js';
+import { isManaged } from '../inventory/model.js';
+import type { Keyring } from './keyring.js';
+
+/** Keeps `<folder>/<domain>/<name>.json` current for each managed agent and discovery entry. */
+export class CredentialFolder {
+  constructor(
+    private readonly folder: string,
+    private readonly keyring: Keyring,
+  ) {}
+
+  /** With `sweep`, also removes the files of names that are no longer managed. */
+  update(domain: Domain, names: readonly string[], sweep: boolean): void {
+    const folder = join(this.folder, domain.name);
+    const managed = names.filter((name) => isManaged(domain.agents.get(name)) || domain.discovery.has(name));
+    const current = this.keyring.credentialsOf(domain.name, managed);
+    if (current.size > 0 && mkdirSync(folder, { recursive: true, mode: 0o700 }) !== undefined) {
+      replaceFile(join(folder, '.gitignore'), '*\n');
+    }
+    const present =
+      sweep && existsSync(folder) ? readdirSync(folder).flatMap((file) => /^(.+)\.json$/.exec(file)?.[1] ?? []) : [];
+    for (const name of new Set([...names, ...present])) {
+      const path = join(folder, `${name}.json`);
+      const credentials = current.get(name);
+      const [old, text] = [readIfPresent(path)?.toString(), credentials && formatCredentials(credentials)];
+      if (text !== undefined && old !== text) replaceFile(path, text, 0o600);
+      else if (text === undefined && old?.includes('"publishAt"')) rmSync(path);
+    }
+  }
+}

@@ -1,0 +1,68 @@
+/** The public part of the state. Times are Unix seconds, and keys and proofs unpadded standard Base64. */
+
+export interface ManagedKey {
+  readonly generation: number;
+  /** The agent's name, or `<name>-<generation>` under `overlap`. */
+  readonly selector: string;
+  readonly public: string;
+  /** When it is published. */
+  readonly from: number;
+  /** When the agent starts to sign with it. */
+  readonly use: number;
+  readonly expires: number;
+  readonly prev?: string;
+  /** Set by the first step at or after `from`. A clock that goes back cannot undo it. */
+  readonly published?: true;
+  /** Set when the TTL is lowered for this key: the time at which caches have dropped the longer one. */
+  readonly drained?: number;
+}
+
+export interface ManagedAgent {
+  /** The TTL setting at the last step. */
+  readonly ttl: number;
+  /** Caches may hold the record under an earlier, longer TTL until then. */
+  readonly cachedUntil?: number;
+  /** Oldest first. The last is the next key, which is not yet published. */
+  readonly keys: readonly ManagedKey[];
+}
+
+export interface ManagedDiscoveryKey {
+  readonly generation: number;
+  readonly kid: string;
+  readonly public: string;
+  readonly from: number;
+}
+
+export interface ManagedKeys {
+  /** By the agent's name in the inventory. */
+  readonly agents: ReadonlyMap<string, ManagedAgent>;
+  /** By owner, oldest first. */
+  readonly discovery: ReadonlyMap<string, readonly ManagedDiscoveryKey[]>;
+}
+
+/** The last `revoke` or `reinstate` of an agent. */
+export interface Verdict {
+  readonly revoked: boolean;
+  readonly at: number;
+  /** Counts the verdicts, so that two copies can be merged without trusting a clock. */
+  readonly sequence: number;
+}
+
+export interface Revocations {
+  /** By the agent's name in the inventory. */
+  readonly agents: ReadonlyMap<string, Verdict>;
+  /** By public key. Entries are never removed. */
+  readonly burned: ReadonlyMap<string, { readonly agent: string; readonly at: number }>;
+}
+
+export interface KeyState {
+  /** By domain. */
+  readonly managed: ReadonlyMap<string, ManagedKeys>;
+  readonly revocations: ReadonlyMap<string, Revocations>;
+  /** The burned keys of all domains. */
+  readonly burned: ReadonlySet<string>;
+}
+
+export const NO_KEYS: ManagedKeys = { agents: new Map(), discovery: new Map() };
+export const NO_REVOCATIONS: Revocations = { agents: new Map(), burned: new Map() };
+export const EMPTY_STATE: KeyState = { managed: new Map(), revocations: new Map(), burned: new Set() };
