@@ -4,7 +4,11 @@ import yargs from 'yargs';
 import { build } from './commands/build.js';
 import { check } from './commands/check.js';
 import { init } from './commands/init.js';
+import { keys } from './commands/keys.js';
+import { reinstate } from './commands/reinstate.js';
+import { revoke } from './commands/revoke.js';
 import { serve } from './commands/serve.js';
+import { status } from './commands/status.js';
 import { reportError, UsageError } from './errors.js';
 import { guardStreams } from './output.js';
 
@@ -28,11 +32,18 @@ try {
     .command(check)
     .command(build)
     .command(serve)
+    .command(status)
+    .command(keys)
+    .command(revoke)
+    .command(reinstate)
     .demandCommand(1, 'Name a command.')
     .recommendCommands()
     .strict()
     // Strict mode passes over what follows `--`, and the command would then run on its default path.
-    .check(({ _: [, extra] }) => extra === undefined || `Unknown argument: ${extra}`)
+    .check(({ _: words }) => {
+      const extra = words[words[0] === 'keys' ? 2 : 1];
+      return extra === undefined || `Unknown argument: ${extra}`;
+    })
     .detectLocale(false)
     .version(version)
     .alias('help', 'h')

@@ -1,5 +1,6 @@
 import type { Argv, CommandModule } from 'yargs';
-import { parseTime, TimeError } from '../zone-tools/time.js';
+import { readDomain } from '../zone-tools/revoke/selector.js';
+import { parseDuration, parseTime, TimeError } from '../zone-tools/time.js';
 
 /** Lets a command's handler take its argument types from the builder. */
 export const defineCommand = <Args>(
@@ -22,8 +23,11 @@ export function valueOption<T>(
   return { type: 'string', requiresArg: true, describe, coerce } as const;
 }
 
-export const folderOption = (flag: string, describe: string) =>
-  valueOption(flag, describe, 'the path of a folder', (text) => text || undefined);
+export const textOption = (flag: string, describe: string, expected: string) =>
+  valueOption(flag, describe, expected, (text) => text || undefined);
+
+export const folderOption = (flag: string, describe: string) => textOption(flag, describe, 'the path of a folder');
+export const fileOption = (flag: string, describe: string) => textOption(flag, describe, 'the path of a file');
 
 export function choiceOption<T extends string>(flag: string, describe: string, choices: readonly T[]) {
   const parse = (text: string) => choices.find((choice) => choice === text.toLowerCase());
@@ -33,15 +37,43 @@ export function choiceOption<T extends string>(flag: string, describe: string, c
 export const pathArgument = { type: 'string', default: 'zones', describe: 'An inventory file or folder' } as const;
 export const jsonOption = { type: 'boolean', describe: 'Print the result as JSON' } as const;
 
-function parseNow(text: string): number {
-  try {
-    return parseTime(text);
-  } catch (error) {
-    if (!(error instanceof TimeError)) throw error;
-    throw new Error(`--now ${JSON.stringify(text)}: ${error.message} ${error.remedy}`, { cause: error });
-  }
+function timed(flag: string, describe: string, parse: (text: string) => number) {
+  return valueOption(flag, describe, 'a time', (text) => {
+    try {
+      return parse(text);
+    } catch (error) {
+      if (!(error instanceof TimeError)) throw error;
+      throw new Error(`--${flag} ${JSON.stringify(text)}: ${error.message} ${error.remedy}`, { cause: error });
+    }
+  });
 }
 
-export const nowOption = valueOption('now', 'Act as if it were this time, such as 2027-02-01', 'a time', parseNow);
+export const timeOption = (flag: string, describe: string) => timed(flag, describe, parseTime);
+export const durationOption = (flag: string, describe: string) => timed(flag, describe, parseDuration);
+
+export const nowOption = timeOption('now', 'Act as if it were this time, such as 2027-02-01');
+export const stateOption = folderOption('state', "The state folder (default .agentzone in the inventory's folder)");
+export const passphraseOption = fileOption('passphrase-file', 'A file with the passphrase of the private keys');
+
+/** For the commands that open the private keys. */
+export const keyringOptions = {
+  state: stateOption,
+  'passphrase-file': passphraseOption,
+  now: nowOption,
+  json: jsonOption,
+};
+
+export const selectorArgument = {
+  type: 'string',
+  demandOption: true,
+  describe: "An agent's name or record name",
+} as const;
+export const agentOptions = {
+  domain: textOption('domain', "The agent's domain, where several have the selector", 'a domain name'),
+  ...keyringOptions,
+};
+
+/** A discovery name, given with or without its `_agent` label. */
+export const ownerName = (typed: string): string => readDomain(typed).replace(/^(?!_agent\.)/, '_agent.');
 
 export const currentTime = (): number => Math.floor(Date.now() / 1000);

@@ -1,4 +1,4 @@
-/** The inventory that `init` writes. Nothing in it expires. `domain` is normalised, and so needs no quoting. */
+/** The inventory that `init` writes. `domain` is normalised, and so needs no quoting. */
 export const starterInventory = (
   domain: string,
 ): string => `# The AI agents of ${domain}. After an edit, run "agentzone check".
@@ -25,7 +25,9 @@ defaults:
 agents:
   assistant:
     url: https://agents.${domain}/assistant
-    # The agent's Ed25519 public keys. Each should expire within 90 days.
+    # agentzone makes and rolls the keys. "agentzone keys export assistant" hands them to the agent.
+    keys: managed
+    # An agent that keeps its own keys lists them instead; see "agentzone keys generate".
     # keys:
     #   - public: <Base64, PEM, OpenSSH, JWK or multibase>
     #     expires: <YYYY-MM-DD>

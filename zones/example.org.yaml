@@ -13,6 +13,7 @@ agents:
   librarian:
     url: https://agents.example.org/librarian
     type: ai
+    keys: managed
   front-desk:
     url: https://agents.example.org/front-desk
     type: human

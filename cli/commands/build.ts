@@ -8,9 +8,11 @@ import {
   jsonOption,
   nowOption,
   pathArgument,
+  stateOption,
   valueOption,
 } from '../options.js';
 import { print, printJson, printText, tell } from '../output.js';
+import { publicState } from '../state.js';
 
 const MAX_SERIAL = 2 ** 32 - 1;
 
@@ -24,10 +26,11 @@ export const build = defineCommand({
       out: folderOption('out', 'Write files to this folder, not to standard output'),
       format: choiceOption('format', 'What to write (default zone)', ['zone', 'json']),
       serial: valueOption('serial', 'The SOA serial of every zone', `a number from 0 to ${MAX_SERIAL}`, parseSerial),
+      state: stateOption,
       now: nowOption,
       json: jsonOption,
     }),
-  async handler({ path, out, serial, json, format: chosen, now = currentTime() }) {
+  async handler({ path, state: folder, out, serial, json, format: chosen, now = currentTime() }) {
     const recordsAreResult = json && out === undefined;
     const format = chosen ?? (recordsAreResult ? 'json' : 'zone');
     if (recordsAreResult && format !== 'json') throw new UsageError(`--json with --format ${format} needs --out.`);
@@ -35,7 +38,8 @@ export const build = defineCommand({
 
     const tools = await import('../../zone-tools/index.js');
     const inventory = tools.loadInventory(path);
-    const verdict = judge(tools.checkInventory(inventory, { now }));
+    const state = await publicState({ path, state: folder });
+    const verdict = judge(tools.checkInventory(inventory, { now, state }));
     for (const diagnostic of verdict.diagnostics) tell(...diagnosticLines(diagnostic));
     if (!verdict.ok) {
       process.exitCode = 1;
@@ -44,7 +48,7 @@ export const build = defineCommand({
       return;
     }
 
-    const compilation = tools.compile(inventory, { now });
+    const compilation = tools.compile(inventory, { now, state });
     const files =
       format === 'json'
         ? tools.exportJson(compilation)

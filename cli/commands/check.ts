@@ -1,6 +1,7 @@
 import { diagnosticLines, judge, tally } from '../diagnostics.js';
-import { currentTime, defineCommand, jsonOption, nowOption, pathArgument } from '../options.js';
+import { currentTime, defineCommand, jsonOption, nowOption, pathArgument, stateOption } from '../options.js';
 import { count, print, printJson } from '../output.js';
+import { publicState } from '../state.js';
 
 export const check = defineCommand({
   command: 'check [path]',
@@ -8,13 +9,15 @@ export const check = defineCommand({
   builder: (yargs) =>
     yargs.positional('path', pathArgument).options({
       strict: { type: 'boolean', describe: 'Fail on warnings too' },
+      state: stateOption,
       now: nowOption,
       json: jsonOption,
     }),
-  async handler({ path, strict, json, now = currentTime() }) {
+  async handler({ path, state: folder, strict, json, now = currentTime() }) {
     const { checkInventory, loadInventory } = await import('../../zone-tools/index.js');
     const inventory = loadInventory(path);
-    const verdict = judge(checkInventory(inventory, { now }), { strict });
+    const state = await publicState({ path, state: folder });
+    const verdict = judge(checkInventory(inventory, { now, state }), { strict });
     if (!verdict.ok) process.exitCode = 1;
     if (json) {
       printJson(verdict);

@@ -1,30 +1,22 @@
-import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { DomainError, normalizeDomain } from '../../protocol/domain-name.js';
 import { Failure } from '../../zone-tools/failure.js';
+import { readDomain } from '../../zone-tools/revoke/selector.js';
 import { UsageError } from '../errors.js';
-import { defineCommand, jsonOption, pathArgument } from '../options.js';
+import { currentTime, defineCommand, keyringOptions, pathArgument } from '../options.js';
 import { print, printJson, shellWord, tell } from '../output.js';
 import { starterInventory } from '../starter.js';
-
-function readDomain(text: string): string {
-  try {
-    return normalizeDomain(text);
-  } catch (error) {
-    if (!(error instanceof DomainError)) throw error;
-    throw new Failure('invalid-domain', `"${text}" is not a domain name.`, error.message);
-  }
-}
+import { openKeyring } from '../state.js';
 
 export const init = defineCommand({
   command: 'init <domain> [path]',
-  describe: 'Write a starter inventory',
+  describe: 'Write a starter inventory and make its first keys',
   builder: (yargs) =>
     yargs
       .positional('domain', { type: 'string', demandOption: true, describe: 'The domain that the agents act for' })
       .positional('path', { ...pathArgument, describe: 'A folder, or the name of a .yaml file' })
-      .options({ json: jsonOption }),
-  async handler({ domain: typed, path, json }) {
+      .options(keyringOptions),
+  async handler({ domain: typed, path, state, passphraseFile, json, now = currentTime() }) {
     if (/\.json$/i.test(path)) throw new UsageError('The starter is YAML: name a folder or a .yaml file.');
     const domain = readDomain(typed);
     const file = /\.ya?ml$/i.test(path) ? path : join(path, `${domain}.yaml`);
@@ -37,17 +29,27 @@ export const init = defineCommand({
 
     mkdirSync(dirname(file), { recursive: true });
     writeFileSync(file, starterInventory(domain), { flag: 'wx' });
+    try {
+      const keyring = await openKeyring({ path, state, passphraseFile });
+      keyring.roll(loadInventory(file).domains, now);
+    } catch (error) {
+      rmSync(file); // So that the same command can be run again.
+      throw error;
+    }
 
     if (json) {
       printJson({ domain, file });
       return;
     }
     print(`Wrote ${file}`);
-    const suffix = path === pathArgument.default ? '' : ` ${shellWord(path)}`;
+    const suffix =
+      (path === pathArgument.default ? '' : ` ${shellWord(path)}`) +
+      (state === undefined ? '' : ` --state ${shellWord(state)}`);
     tell(
       'Put your name servers and agents in it, then run:',
       `  agentzone check${suffix}`,
       `  agentzone serve${suffix}`,
+      `  agentzone keys export assistant${suffix}`,
     );
   },
 });

@@ -1,14 +1,15 @@
 import { describe, expect, it } from 'vitest';
-import { cli, ROOT } from '../support/cli.js';
+import { cli } from '../support/cli.js';
 import { tempFolder } from '../support/folder.js';
+import { rolledExamples } from './examples.js';
 import { EXPIRING, MISSPELT } from './inventories.js';
 
 const check = (text: string, ...args: string[]) =>
   cli(['check', ...args], { cwd: tempFolder({ 'zones/a.yaml': text }) });
 
 describe('check', () => {
-  it.each([[[]], [['--now', '2090-01-01']]])('finds nothing in the examples, given %j', async (args) => {
-    const { status, stdout } = await cli(['check', '--strict', ...args], { cwd: ROOT });
+  it('finds nothing in the examples once their keys are made', async () => {
+    const { status, stdout } = await cli(['check', '--strict', await rolledExamples()]);
     expect(stdout).toMatch(/^OK: 3 domains, \d+ agents, 0 errors, 0 warnings\n$/);
     expect(status).toBe(0);
   });

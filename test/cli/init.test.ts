@@ -6,13 +6,13 @@ import { tempFolder } from '../support/folder.js';
 import { inventory } from './inventories.js';
 
 describe('init', () => {
-  it('writes a starter that passes a strict check for good, and says what comes next', async () => {
+  it('writes a starter that has keys and passes a strict check, and says what comes next', async () => {
     const cwd = tempFolder();
     const { status, stdout, stderr } = await cli(['init', 'example.com'], { cwd });
     expect({ status, stdout }).toEqual({ status: 0, stdout: 'Wrote zones/example.com.yaml\n' });
     expect(stderr).toContain('agentzone serve');
-    expect((await cli(['check', '--strict', '--now', '2090-01-01'], { cwd })).status).toBe(0);
-    expect((await cli(['build'], { cwd })).stdout).toContain('url=https://agents.example.com/assistant');
+    expect((await cli(['check', '--strict'], { cwd })).status).toBe(0);
+    expect((await cli(['build'], { cwd })).stdout).toMatch(/url=https:..agents.example.com.assistant;.* pk=/);
   });
 
   it.each([

@@ -16,8 +16,8 @@ describe('the command line', () => {
     const manual = readFileSync(`${ROOT}docs/commands.md`, 'utf8');
     const commands = [...(await cli(['--help'])).stdout.matchAll(/^ {2}agentzone (\w+)/gm)].map(([, name]) => name);
     expect(commands).toEqual(expect.arrayContaining(['init', 'check', 'build', 'serve']));
-    for (const command of commands) {
-      const { status, stdout } = await cli([command, '--help']);
+    for (const command of [...commands, 'keys roll', 'keys export', 'keys generate', 'keys prove']) {
+      const { status, stdout } = await cli([...command.split(' '), '--help']);
       expect(status).toBe(0);
       expect(manual).toContain(`agentzone ${command}`);
       for (const [flag] of stdout.matchAll(/--[a-z-]+/g)) expect(manual).toContain(flag);
@@ -42,6 +42,10 @@ describe('the command line', () => {
     ['build --serial 1 --format json', '--serial'],
     ['build --json --format zone', '--out'],
     ['serve --listen 127.0.0.1:70000', '70000'],
+    ['keys', 'keys roll'],
+    ['keys roll -- a', 'Unknown argument: a'],
+    ['keys roll --in 1h', 'discovery'],
+    ['keys generate --expires 2001-01-01', 'past'],
     ['serve --log-level loud', '--log-level'],
   ])('takes "%s" as wrong usage', async (line, cause) => {
     const { status, stdout, stderr } = await cli(line.split(' ').filter(Boolean), { cwd: tempFolder() });

@@ -1,4 +1,6 @@
 import { Resolver } from 'node:dns/promises';
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { cli, serve } from '../support/cli.js';
 import { tempFolder, writeFiles } from '../support/folder.js';
@@ -42,6 +44,19 @@ describe('serve', () => {
     expect(await txt(server.port, BOT)).toContain('url=');
     writeFiles(folder, { 'a.yaml': REVOKED });
     await server.waitFor(async () => (await txt(server.port, BOT)).includes('status=revoked'));
+    expect((await server.stop()).status).toBe(0);
+  });
+
+  it('keeps a credential file until "revoke", which it takes up with a broken inventory', async () => {
+    const folder = tempFolder({ 'a.yaml': `${inventory()}    keys: managed\n` });
+    const file = join(tempFolder(), 'example.com/bot.json');
+    const server = await serve(folder, ['--credentials', join(file, '../..')]);
+    await server.waitFor(() => existsSync(file));
+    const { stdout } = await cli(['status', folder, '--json']);
+    expect(JSON.parse(stdout).zones).toMatchObject([{ name: '_apertoid.example.com.', serial: expect.any(Number) }]);
+    writeFiles(folder, { 'a.yaml': 'domain: example.com\nagents: [' });
+    expect((await cli(['revoke', 'bot', folder])).status).toBe(0);
+    await server.waitFor(async () => (await txt(server.port, BOT)).includes('status=revoked') && !existsSync(file));
     expect((await server.stop()).status).toBe(0);
   });
 

@@ -1,16 +1,18 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { expect, it } from 'vitest';
-import { cli, ROOT, serve } from '../support/cli.js';
+import { rolledExamples } from '../cli/examples.js';
+import { cli, serve } from '../support/cli.js';
 import { tempFolder } from '../support/folder.js';
 import { dig, run, startNamed } from './peers.js';
 import { describeWithPeers } from './with-peers.js';
 
-const EXAMPLES = `${ROOT}zones`;
+let copy: Promise<string> | undefined;
+const examples = () => (copy ??= rolledExamples());
 
 async function buildExamples() {
   const out = tempFolder();
-  expect(await cli(['build', EXAMPLES, '--out', out])).toMatchObject({ status: 0, stderr: '' });
+  expect(await cli(['build', await examples(), '--out', out])).toMatchObject({ status: 0, stderr: '' });
   const names = readdirSync(out).filter((name) => name.endsWith('.zone'));
   expect(names).toEqual(
     expect.arrayContaining(['_apertoid.example.com.zone', '_agent.example.com.zone', 'example.org.zone']),
@@ -41,8 +43,8 @@ describeWithPeers(['named', 'dig'], 'the examples served by BIND', () => {
     const zones = Object.fromEntries(
       (await buildExamples()).map(({ origin, file }) => [origin, readFileSync(file, 'utf8')]),
     );
-    const [bind, ours] = await Promise.all([startNamed({ zones }), serve(EXAMPLES, ['--state', tempFolder()])]);
-    const { records } = JSON.parse((await cli(['build', EXAMPLES, '--format', 'json'])).stdout);
+    const [bind, ours] = await Promise.all([startNamed({ zones }), serve(await examples())]);
+    const { records } = JSON.parse((await cli(['build', await examples(), '--format', 'json'])).stdout);
     expect(records).toContainEqual(expect.objectContaining({ strings: [expect.any(String), expect.any(String)] }));
 
     // The RFC 3597 form shows the data in hexadecimal, with the length of each string.

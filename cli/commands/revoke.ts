@@ -1,0 +1,78 @@
+import { agentName } from '../../protocol/apertoid-record.js';
+import { Failure, reasonOf } from '../../zone-tools/failure.js';
+import type { FoundAgent } from '../../zone-tools/revoke/find.js';
+import { EMPTY_STATE, type KeyState } from '../../zone-tools/state/model.js';
+import { formatDuration, formatTime } from '../../zone-tools/time.js';
+import { namedAgent } from '../named-agent.js';
+import { agentOptions, currentTime, defineCommand, pathArgument, selectorArgument } from '../options.js';
+import { count, print, printJson, tell } from '../output.js';
+import { openKeyring, stateFolder } from '../state.js';
+
+/** Only a failure to record the revocation may fail the command. */
+async function bestEffort<T>(what: string, step: () => T | Promise<T>): Promise<T | undefined> {
+  try {
+    return await step();
+  } catch (error) {
+    tell(`${what}: ${reasonOf(error)}`, ...(error instanceof Failure ? [`  ${error.remedy}`] : []));
+    return undefined;
+  }
+}
+
+async function cachedUntil(folder: string, found: FoundAgent, state: KeyState, now: number): Promise<number> {
+  const { peekServer } = await import('../../server/store/peek.js');
+  const server = await bestEffort('Earlier, longer TTLs are not counted', () => peekServer(folder));
+  const owner = `.${agentName(found.name, found.domain)}.`;
+  const zones = [...(server?.zones ?? [])].filter(
+    ([zone, { domain }]) => domain === found.domain && owner.endsWith(`.${zone}`),
+  );
+  const managed = state.managed.get(found.domain)?.agents.get(found.name);
+  return Math.max(
+    now + Math.max(found.ttl, managed?.ttl ?? 0),
+    managed?.cachedUntil ?? 0,
+    ...zones.map(([, zone]) => zone.cachedUntil ?? 0),
+  );
+}
+
+export const revoke = defineCommand({
+  command: 'revoke <selector> [path]',
+  describe: 'Revoke an agent and burn its keys',
+  builder: (yargs) =>
+    yargs.positional('selector', selectorArgument).positional('path', pathArgument).options(agentOptions),
+  async handler(args) {
+    const { now = currentTime() } = args;
+    const folder = stateFolder(args);
+    const { Keyring } = await import('../../zone-tools/keys/keyring.js');
+    // Without the passphrase, so that a wrong or missing one cannot hold a revocation back.
+    const keyring = new Keyring(folder);
+    const state = (await bestEffort('A part of the state cannot be read', () => keyring.read())) ?? EMPTY_STATE;
+    const found = await namedAgent(args, state);
+    const { domain, name, file } = found;
+    const { selectors, burned } = keyring.revoke(domain, name, found.listed, now);
+
+    const confirmed = found.source !== 'unconfirmed';
+    if (!confirmed)
+      tell(`The inventory has errors, and nothing confirms that ${domain} has an agent "${name}". Check the spelling.`);
+    const { editRevoked } = await import('../../zone-tools/revoke/edit.js');
+    const edited = await bestEffort('The inventory was not edited', () => {
+      if (file === undefined) throw new Error("its errors hide the agent's entry. The revocation holds without it.");
+      return editRevoked(file, found, true);
+    });
+    if (state.managed.get(domain)?.agents.has(name)) {
+      await bestEffort('The burned private keys are not yet deleted', async () =>
+        (await openKeyring(args)).deleteBurned(domain),
+      );
+    }
+    const until = await cachedUntil(folder, found, state, now);
+
+    if (args.json) {
+      const inventory = edited === undefined ? 'not-edited' : edited ? 'edited' : 'unchanged';
+      printJson({ domain, name, selectors, burned, confirmed, inventory, file, cachedUntil: until });
+      return;
+    }
+    const also = selectors.some((selector) => selector !== name) ? ` (selectors ${selectors.join(', ')})` : '';
+    print(`Revoked ${agentName(name, domain)}${also} and burned ${count(burned.length, 'key')}, recorded in ${folder}`);
+    if (edited) print(`Set "revoked: true" in ${file ?? ''}`);
+    print(`Caches may hold the old record for ${formatDuration(until - now)}, until ${formatTime(until)}.`);
+    tell('A server on this state takes it up at once. If you publish built zones, build and deploy them now.');
+  },
+});

@@ -1,0 +1,75 @@
+import type { NextEvent } from '../../zone-tools/status.js';
+import { formatDuration, formatTime } from '../../zone-tools/time.js';
+import { diagnosticLines } from '../diagnostics.js';
+import { currentTime, defineCommand, jsonOption, nowOption, pathArgument, stateOption } from '../options.js';
+import { count, print, printJson, tell } from '../output.js';
+import { publicState, stateFolder } from '../state.js';
+
+type Row = readonly (string | undefined)[];
+
+function table(head: readonly string[], rows: readonly Row[]): string[] {
+  if (rows.length === 0) return [];
+  const widths = head.map((title, i) => rows.reduce((most, row) => Math.max(most, row[i]?.length ?? 0), title.length));
+  return [head, ...rows].map((row) =>
+    widths
+      .map((width, i) => (row[i] ?? '-').padEnd(width))
+      .join('  ')
+      .trimEnd(),
+  );
+}
+
+const nextText = (next: NextEvent | undefined, now: number) =>
+  next &&
+  `${next.event} in ${formatDuration(next.at - now)
+    .split(' ', 2)
+    .join(' ')}`;
+
+export const status = defineCommand({
+  command: 'status [path]',
+  describe: "Show each agent's key, expiry and next event",
+  builder: (yargs) =>
+    yargs.positional('path', pathArgument).options({ state: stateOption, now: nowOption, json: jsonOption }),
+  async handler(args) {
+    const { now = currentTime() } = args;
+    const [{ loadDomains }, { keyStatus }, { peekServer }] = await Promise.all([
+      import('../sound-domains.js'),
+      import('../../zone-tools/status.js'),
+      import('../../server/store/peek.js'),
+    ]);
+    const { all, sound, errors } = loadDomains(args.path);
+    const { agents, discovery } = keyStatus(all, sound, { now, state: await publicState(args) });
+    const server = await peekServer(stateFolder(args));
+    const zones = [...(server?.zones ?? [])].map(([name, { domain, serial }]) => ({ name, domain, serial }));
+
+    for (const error of errors) tell(...diagnosticLines(error));
+    if (errors.length > 0) {
+      process.exitCode = 1;
+      tell(`The inventory has ${count(errors.length, 'error')}, so agents may be missing here.`);
+    }
+    if (args.json) {
+      printJson({ ok: errors.length === 0, agents, discovery, zones });
+      return;
+    }
+    const tables = [
+      table(
+        ['AGENT', 'DOMAIN', 'STATUS', 'SELECTOR', 'KEY', 'EXPIRES', 'NEXT'],
+        agents.map(({ name, domain, status: standing, selector, key, expires, next }) => {
+          const expiry = expires === undefined ? undefined : formatTime(expires);
+          return [name, domain, standing, selector, key, expiry, nextText(next, now)];
+        }),
+      ),
+      table(
+        ['DISCOVERY', 'STATUS', 'KID', 'KEY', 'NEXT'],
+        discovery.map((row) => [row.name, row.status, row.kid, row.key, nextText(row.next, now)]),
+      ),
+      table(
+        ['ZONE', 'SERIAL'],
+        zones.map(({ name, serial }) => [name, String(serial)]),
+      ),
+    ];
+    for (const [index, lines] of tables.filter((each) => each.length > 0).entries()) {
+      if (index > 0) print('');
+      for (const line of lines) print(line);
+    }
+  },
+});

@@ -1,0 +1,23 @@
+import type { Keyring } from '../zone-tools/keys/keyring.js';
+import { defaultStateFolder } from '../zone-tools/state/folder.js';
+import type { KeyState } from '../zone-tools/state/model.js';
+import { readPassphrase } from './passphrase.js';
+
+export interface StateArguments {
+  readonly path: string;
+  readonly state?: string;
+  readonly passphraseFile?: string;
+}
+
+export const stateFolder = ({ path, state }: StateArguments): string => state ?? defaultStateFolder(path);
+
+export async function publicState(args: StateArguments): Promise<KeyState> {
+  const { readKeyState } = await import('../zone-tools/state/public-state.js');
+  return readKeyState(stateFolder(args));
+}
+
+export async function openKeyring(args: StateArguments): Promise<Keyring> {
+  const passphrase = readPassphrase(args.passphraseFile);
+  const { Keyring } = await import('../zone-tools/keys/keyring.js');
+  return new Keyring(stateFolder(args), { passphrase });
+}

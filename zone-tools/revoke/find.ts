@@ -1,0 +1,129 @@
+import { Failure } from '../failure.js';
+import { agentTtl, DEFAULT_TTL, type Domains } from '../inventory/domain.js';
+import type { Agent } from '../inventory/model.js';
+import { readRevokedKeys } from '../inventory/read/keys.js';
+import { likelyWord } from '../inventory/read/likely-word.js';
+import { listedKeys } from '../keys/revocations.js';
+import type { KeyState } from '../state/model.js';
+import { agentNodes, fieldsOf } from './agent-nodes.js';
+import type { AgentId } from './edit.js';
+import { InventorySearch, keyPattern, type SearchedFile } from './search.js';
+import { isOverlapSelector, stemOf, type Wanted } from './selector.js';
+
+export interface FoundAgent extends AgentId {
+  /** What showed that the agent exists. With `unconfirmed`, nothing did. */
+  readonly source: 'inventory' | 'state' | 'server' | 'unconfirmed';
+  /** The file that holds its entry, where that can be read. */
+  readonly file?: string;
+  readonly agent?: Agent;
+  readonly listed: readonly string[];
+  readonly ttl: number;
+}
+
+type Match = Omit<FoundAgent, 'ttl'> & { readonly ttl?: number };
+
+export interface Fallbacks {
+  readonly state: KeyState;
+  /** Slow, so it is asked last. */
+  readonly lastGood: () => Promise<Domains>;
+}
+
+const ownTtl = (agent: Agent): number | undefined => (agent.kind === 'revoked' ? undefined : agent.ttl);
+
+function inFile({ path: file, text, parts, broken }: SearchedFile, name: string): Match[] {
+  const common = { name, file, source: 'inventory' } as const;
+  const sound = parts.flatMap(({ domain, agents }) =>
+    agents
+      .filter(({ selector }) => selector === name)
+      .map((agent) => ({ ...common, domain, agent, listed: listedKeys(agent), ttl: ownTtl(agent) })),
+  );
+  const faulty = (broken ? agentNodes(text, name) : []).map(({ domain, node }) => {
+    return { ...common, domain, listed: readRevokedKeys(fieldsOf(node).get('keys')) };
+  });
+  return [...sound, ...faulty];
+}
+
+const inState = ({ managed }: KeyState, name: string): Match[] =>
+  [...managed].flatMap(([domain, { agents }]) => {
+    return agents.has(name) ? [{ domain, name, source: 'state', listed: [], ttl: agents.get(name)?.ttl } as const] : [];
+  });
+
+const inDomains = (domains: Domains, name: string): Match[] =>
+  [...domains.values()].flatMap((domain) => {
+    const agent = domain.agents.get(name);
+    if (!agent) return [];
+    const ttl = agentTtl(domain, { ttl: ownTtl(agent) });
+    return [{ domain: domain.name, name, source: 'server', agent, listed: listedKeys(agent), ttl } as const];
+  });
+
+function defaultTtl(search: InventorySearch, domain: string): number {
+  // An international name may be written in Unicode.
+  const named = domain.includes('xn--') ? [] : [new RegExp(domain.replaceAll('.', '\\.'), 'i')];
+  const parts = search.matching(keyPattern('defaults'), ...named).flatMap((file) => file.parts);
+  const part = parts.find((each) => each.domain === domain && each.settings['defaults.ttl']);
+  return part?.settings['defaults.ttl']?.value ?? DEFAULT_TTL.agent;
+}
+
+function unknownAgent(search: InventorySearch, { selector, domain }: Wanted): Failure {
+  const all = search.matching().flatMap((file) => file.parts);
+  const parts = all.filter((part) => domain === undefined || part.domain === domain);
+  if (domain !== undefined && parts.length === 0) {
+    const likely = likelyWord(domain, [...new Set(all.map((part) => part.domain))]);
+    const remedy = likely ? `Did you mean ${likely}?` : 'Check the domain and the path.';
+    return new Failure('unknown-domain', `the inventory has no domain ${domain}.`, remedy);
+  }
+  const names = parts.flatMap((part) => part.agents.map((agent) => agent.selector));
+  const likely = likelyWord(selector, names);
+  const remedy = likely ? `Did you mean "${likely}"?` : '"agentzone status" lists the agents.';
+  return new Failure('unknown-agent', `${domain ?? 'the inventory'} has no agent "${selector}".`, remedy);
+}
+
+/** Finds the one agent that a selector means, however broken the inventory is. Throws a `Failure`. */
+export async function findAgent(path: string, wanted: Wanted, { state, lastGood }: Fallbacks): Promise<FoundAgent> {
+  const { selector } = wanted;
+  const names = [selector, stemOf(selector) ?? []].flat();
+  const search = new InventorySearch(path);
+
+  // One match a domain. An agent's own name wins over another agent's overlap selector, and an earlier source over a later.
+  const matches = new Map<string, Match>();
+  const gather = (look: (name: string) => Match[]): void => {
+    for (const match of names.flatMap(look)) {
+      const { domain, name } = match;
+      const known = matches.get(domain);
+      if ((wanted.domain ?? domain) !== domain || known?.name === selector || known?.name === name) continue;
+      if (name === selector || isOverlapSelector(state, domain, name, selector)) matches.set(domain, match);
+    }
+  };
+
+  let files = search.matching(keyPattern(...names));
+  const gatherFiles = (): void => gather((name) => files.flatMap((file) => inFile(file, name)));
+  gatherFiles();
+  if (matches.size === 0) {
+    files = search.matching();
+    gatherFiles();
+  }
+  if (!search.complete || files.some((file) => file.broken)) {
+    gather((name) => inState(state, name));
+    // A file that is not even YAML may hide the agent of a second domain.
+    const hidden = files.some((file) => file.parts.some((part) => part.broken && !matches.has(part.domain)));
+    if (matches.size === 0 || (hidden && wanted.domain === undefined)) {
+      const domains = await lastGood();
+      gather((name) => inDomains(domains, name));
+    }
+    if (matches.size === 0) {
+      if (wanted.domain === undefined) {
+        const message = `the inventory has errors, and what can be read has no agent "${selector}".`;
+        throw new Failure('unknown-agent', message, 'Check the spelling, and name its domain with --domain.');
+      }
+      matches.set(wanted.domain, { domain: wanted.domain, name: selector, source: 'unconfirmed', listed: [] });
+    }
+  }
+
+  const [match, second] = matches.values();
+  if (!match) throw unknownAgent(search, wanted);
+  if (second) {
+    const message = `"${selector}" is an agent of several domains: ${[...matches.keys()].sort().join(', ')}.`;
+    throw new Failure('ambiguous-agent', message, 'Choose one with --domain.');
+  }
+  return { ...match, ttl: match.ttl ?? defaultTtl(search, match.domain) };
+}

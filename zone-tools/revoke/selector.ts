@@ -1,0 +1,42 @@
+import { isSelector } from '../../protocol/apertoid-record.js';
+import { DomainError, normalizeDomain } from '../../protocol/domain-name.js';
+import { Failure } from '../failure.js';
+import type { KeyState } from '../state/model.js';
+
+export interface Wanted {
+  readonly selector: string;
+  readonly domain?: string;
+}
+
+export function readDomain(text: string): string {
+  try {
+    return normalizeDomain(text);
+  } catch (error) {
+    if (!(error instanceof DomainError)) throw error;
+    throw new Failure('invalid-domain', `"${text}" is not a domain name.`, error.message);
+  }
+}
+
+/** Takes a selector or a whole record name, in any letter case. */
+export function readSelector(typed: string, typedDomain?: string): Wanted {
+  const [, selector = '', inName] = /^(.*?)(?:\._apertoid\.(.+))?$/s.exec(typed.trim().toLowerCase()) ?? [];
+  if (!isSelector(selector)) {
+    const remedy = "Give the agent's name in the inventory, or <selector>._apertoid.<domain>.";
+    throw new Failure('invalid-selector', `"${typed}" is not a selector.`, remedy);
+  }
+  const [domain, other] = new Set(
+    [inName, typedDomain].flatMap((text) => (text === undefined ? [] : readDomain(text))),
+  );
+  if (other !== undefined) throw new Failure('invalid-domain', `"${typed}" is not in ${other}.`, 'Drop --domain.');
+  return { selector, domain };
+}
+
+/** `bot` for `bot-3`. */
+export const stemOf = (selector: string): string | undefined => /^(.+)-[1-9]\d*$/.exec(selector)?.[1];
+
+/** Whether the selector is or was one of the agent's under `overlap`. A mere likeness must not revoke an agent. */
+export function isOverlapSelector(state: KeyState, domain: string, name: string, selector: string): boolean {
+  const generation = Number(selector.slice(name.length + 1));
+  const keys = state.managed.get(domain)?.agents.get(name)?.keys ?? [];
+  return name === stemOf(selector) && keys.some((key) => key.selector !== name && key.generation >= generation);
+}
