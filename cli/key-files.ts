@@ -25,8 +25,8 @@ export function readKeyFile(file: string): string {
 export function parsePrivateKey(text: string, now: number): KeyObject | undefined {
   try {
     const json = text.trimStart().startsWith('{') ? (JSON.parse(text) as JsonWebKey) : undefined;
-    const pem = json && 'keys' in json ? currentKey(parseCredentials(text), now)?.privateKey : text;
-    const key = createPrivateKey(json?.kty ? { key: json, format: 'jwk' } : (pem ?? '').replace(/^[ \t]+/gm, ''));
+    const pem = json && 'keys' in json ? currentKey(parseCredentials(text), now).privateKey : text;
+    const key = createPrivateKey(json?.kty ? { key: json, format: 'jwk' } : pem.replace(/^[ \t]+/gm, ''));
     return key.asymmetricKeyType === 'ed25519' ? key : undefined;
   } catch {
     return undefined; // The parsers' messages may quote the secret.

@@ -88,7 +88,7 @@ export const keysExport = defineCommand({
     const { domain, name } = await holder(args, state);
     const credentials = keyring.credentials(domain, name);
     const key = currentKey(credentials, now);
-    if (!key || (key.expires ?? Infinity) < now) {
+    if ((key.expires ?? Infinity) < now) {
       throw new Failure('no-current-key', `${name} has no key that is valid now.`, 'Run "agentzone keys roll".');
     }
     const { selector, kid, publicKey, privateKey, expires } = key;
