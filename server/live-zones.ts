@@ -1,8 +1,12 @@
+import { EventEmitter } from 'node:events';
 import { existsSync } from 'node:fs';
+import { parseName } from '../dns/name.js';
 import { Failure, reasonOf } from '../zone-tools/failure.js';
 import { defaultStateFolder } from '../zone-tools/state/folder.js';
+import { holdLock } from '../zone-tools/state/tickets.js';
 import { Authority } from './answer/authority.js';
 import { type Log, silentLog } from './log.js';
+import type { Health } from './publish/health.js';
 import { PublisherThread } from './publish/thread.js';
 import { openZoneDatabase, type ZoneDatabase } from './store/database.js';
 import { Snapshot } from './store/snapshot.js';
@@ -16,6 +20,8 @@ export interface InventoryOptions {
   readonly passphrase?: string;
   /** A folder in which to keep each managed agent's credential file current. */
   readonly credentials?: string;
+  /** The name of a catalog zone (RFC 9432) that lists the other zones. */
+  readonly catalog?: string;
   readonly log?: Log;
   /** Seconds between comparisons of the files' content, which catch what file events miss. By default 10. */
   readonly pollSeconds?: number;
@@ -23,50 +29,67 @@ export interface InventoryOptions {
   readonly watch?: boolean;
 }
 
+function claimState({ inventory, state }: InventoryOptions): { folder: string; release(): void } {
+  if (state === undefined && !existsSync(inventory)) {
+    const remedy = 'Give the path of an inventory file or folder, or start one with `agentzone init DOMAIN`.';
+    throw new Failure('no-inventory', `${inventory} does not exist`, remedy);
+  }
+  const folder = state ?? defaultStateFolder(inventory);
+  const claim = holdLock(folder, 'server');
+  if ('release' in claim) return { folder, release: () => claim.release() };
+  const message = `another server is already using the state folder ${folder} (${claim.heldBy})`;
+  throw new Failure('state-in-use', message, 'Stop that server, or give this one its own --state.');
+}
+
 /** An inventory's zones, kept current: a thread commits versions, and `authority` answers from the newest. */
-export class LiveZones {
+export class LiveZones extends EventEmitter<{ version: []; health: [] }> {
   readonly authority: Authority;
   readonly publisher: PublisherThread;
+  readonly state: string;
+  snapshot: Snapshot;
+  health: Health = { agents: 0, reloads: 0, failedReloads: 0, failedCommits: 0, brokenDomains: [], heldRemovals: [] };
+  readonly #claim: { release(): void };
   readonly #database: ZoneDatabase;
-  #snapshot: Snapshot;
 
-  constructor({
-    inventory,
-    state,
-    passphrase,
-    credentials,
-    log = silentLog,
-    pollSeconds = 10,
-    watch = true,
-  }: InventoryOptions) {
-    if (state === undefined && !existsSync(inventory)) {
-      const remedy = 'Give the path of an inventory file or folder, or start one with `agentzone init DOMAIN`.';
-      throw new Failure('no-inventory', `${inventory} does not exist`, remedy);
+  constructor(options: InventoryOptions) {
+    super();
+    const { inventory, passphrase, credentials, log = silentLog, pollSeconds = 10, watch = true } = options;
+    const catalog = options.catalog === undefined ? undefined : parseName(options.catalog);
+    const claim = (this.#claim = claimState(options));
+    const state = (this.state = claim.folder);
+    try {
+      this.#database = openZoneDatabase(state);
+    } catch (error) {
+      claim.release();
+      throw error;
     }
-    state ??= defaultStateFolder(inventory);
-    this.#database = openZoneDatabase(state);
-    this.#snapshot = new Snapshot(this.#database);
-    this.authority = new Authority(this.#snapshot.zones, {
+    this.snapshot = new Snapshot(this.#database);
+    this.authority = new Authority(this.snapshot.zones, {
       onError: (error) => log.error({ reason: reasonOf(error) }, 'a query was answered with SERVFAIL'),
     });
-    this.publisher = new PublisherThread(
-      { inventory, state, passphrase, credentials, pollMs: pollSeconds * 1000, events: watch },
-      log,
-      () => this.#advance(),
-    );
+    const settings = { inventory, state, passphrase, credentials, catalog, pollMs: pollSeconds * 1000, events: watch };
+    this.publisher = new PublisherThread(settings, log, {
+      committed: () => this.#advance(),
+      health: (health) => {
+        this.health = health;
+        this.emit('health');
+      },
+    });
   }
 
   #advance(): void {
-    const old = this.#snapshot;
-    this.#snapshot = new Snapshot(this.#database);
-    this.authority.replaceZones(this.#snapshot.zones);
+    const old = this.snapshot;
+    this.snapshot = new Snapshot(this.#database);
+    this.authority.replaceZones(this.snapshot.zones);
     old.release();
+    this.emit('version');
   }
 
   async close(): Promise<void> {
     await this.publisher.close();
     this.authority.replaceZones(new Map());
-    this.#snapshot.release();
+    this.snapshot.release();
     await this.#database.root.close();
+    this.#claim.release();
   }
 }

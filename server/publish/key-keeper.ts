@@ -20,6 +20,9 @@ const MAX_EVENT_LINES = 20;
 /** Runs the key lifecycle inside the server, for the agents that are touched or due. */
 export class KeyKeeper {
   state: KeyState = EMPTY_STATE;
+  /** Why a recent step failed. */
+  error: string | undefined;
+  #failedAt = -Infinity;
   /** By domain. The empty name stands for its discovery keys. */
   readonly #due = new Map<string, Timetable>();
   readonly #credentials: CredentialFolder | undefined;
@@ -66,6 +69,7 @@ export class KeyKeeper {
     for (const name of this.#due.keys()) if (!domains.has(name)) this.#due.delete(name);
     for (const domain of domains.values()) this.#step(domain, domains, touched, now);
     this.#started = true;
+    if (now >= this.#failedAt + RETRY_SECONDS) this.error = undefined;
   }
 
   #newlyRevoked(domain: string, name: string): boolean {
@@ -137,6 +141,8 @@ export class KeyKeeper {
     } catch (error) {
       if (!this.#started) throw error;
       this.#retryAt = now + RETRY_SECONDS;
+      this.#failedAt = now;
+      this.error = reasonOf(error);
       const remedy = error instanceof Error && 'remedy' in error ? error.remedy : undefined;
       this.log.error({ remedy }, `the key state cannot be brought up to date: ${reasonOf(error)}`);
       return false;

@@ -1,8 +1,10 @@
 import type { Name } from '../../dns/name.js';
 import { checkAgentExpiry } from '../../zone-tools/checks/expiry.js';
 import { type Diagnostic, isError } from '../../zone-tools/diagnostic.js';
+import { Failure } from '../../zone-tools/failure.js';
 import type { Listing } from '../../zone-tools/inventory/find-files.js';
 import { LiveInventory, type Touched } from '../../zone-tools/inventory/live-inventory.js';
+import type { HeldRemoval } from '../../zone-tools/inventory/mass-removal.js';
 import type { ReadSource } from '../../zone-tools/inventory/source-file.js';
 import { Keyring } from '../../zone-tools/keys/keyring.js';
 import { withVerdict } from '../../zone-tools/keys/revocations.js';
@@ -15,7 +17,9 @@ import type { Log } from '../log.js';
 import { removeZones, writeZone } from '../store/commit.js';
 import type { ZoneDatabase } from '../store/database.js';
 import { loadSources, saveSources } from '../store/sources.js';
+import { catalogEdit } from './catalog.js';
 import { logDiagnostics } from './diagnostic-log.js';
+import type { Health } from './health.js';
 import { KeyKeeper } from './key-keeper.js';
 import type { PublisherSettings } from './messages.js';
 import { TouchedDomains } from './touched.js';
@@ -33,6 +37,8 @@ export class Publisher {
   readonly #keeper: KeyKeeper;
   /** Domains whose stored zones stay although no good version of them is known. */
   #held: ReadonlySet<string> = new Set();
+  #removals: readonly HeldRemoval[] = [];
+  readonly #catalog: Name | undefined;
   #logged = new Set<string>();
   #now = -Infinity;
   #nextChange = Infinity;
@@ -40,8 +46,9 @@ export class Publisher {
   constructor(
     private readonly database: ZoneDatabase,
     private readonly log: Log,
-    { state, passphrase, credentials }: Pick<PublisherSettings, 'state' | 'passphrase' | 'credentials'>,
+    { state, passphrase, credentials, catalog }: Omit<PublisherSettings, 'inventory' | 'pollMs' | 'events'>,
   ) {
+    this.#catalog = catalog;
     this.#keeper = new KeyKeeper(new Keyring(state, { passphrase }), log, credentials);
     for (const [domain, sources] of loadSources(database)) this.#inventory.restore(domain, sources);
   }
@@ -49,6 +56,28 @@ export class Publisher {
   /** When `publish` next has work, with no edit. */
   get nextChange(): number {
     return Math.min(this.#nextChange, this.#keeper.nextChange);
+  }
+
+  get awaitsConsent(): boolean {
+    return this.#removals.length > 0;
+  }
+
+  get #broken(): string[] {
+    return [...this.#held].filter((name) => !this.#removals.some(({ domain }) => domain === name));
+  }
+
+  get health(): Pick<Health, 'agents' | 'keyError' | 'brokenDomains' | 'heldRemovals' | 'nextKeyExpiry'> {
+    const expiry = [...this.#trackers.values()].reduce(
+      (first, tracker) => Math.min(first, tracker.nextKeyExpiry),
+      Infinity,
+    );
+    return {
+      agents: [...this.#inventory.domains.values()].reduce((sum, { agents }) => sum + agents.size, 0),
+      keyError: this.#keeper.error,
+      brokenDomains: this.#broken,
+      heldRemovals: this.#removals,
+      nextKeyExpiry: expiry === Infinity ? undefined : expiry,
+    };
   }
 
   /** A name with a TXT record, for a first query. */
@@ -67,8 +96,9 @@ export class Publisher {
   }
 
   /** Takes up the files' content, for the next `publish`. Returns whether they are free of errors. */
-  load(listing: Listing, read: ReadSource, now: number): boolean {
-    const { changed, held, revoked, diagnostics } = this.#inventory.reload(listing, read);
+  load(listing: Listing, read: ReadSource, now: number, confirmed?: readonly string[]): boolean {
+    const { changed, held, revoked, removals, diagnostics } = this.#inventory.reload(listing, read, confirmed);
+    this.#removals = removals;
     this.#held = held;
     for (const [domain, touched] of changed) {
       this.#touched.add(domain, touched);
@@ -83,9 +113,14 @@ export class Publisher {
     }
     this.#keeper.noteRevocations(revoked);
     this.#report([...diagnostics, ...this.#expiryWarnings(changed, now)]);
-    if (held.size > 0)
-      this.log.error({ domains: [...held] }, 'the inventory has errors: these domains stay at their last good version');
-    return held.size === 0 && !diagnostics.some(isError);
+    for (const { domain, removed, of } of removals) {
+      const remedy = 'Undo the edit, or run `agentzone confirm`. Revocations go through meanwhile.';
+      this.log.warn({ domain, removed, of, remedy }, `the edit is held: it would remove ${removed} of ${of} agents`);
+    }
+    const domains = this.#broken;
+    if (domains.length > 0)
+      this.log.error({ domains }, 'the inventory has errors: these domains stay at their last good version');
+    return domains.length === 0 && !diagnostics.some(isError);
   }
 
   /** Commits what differs, and returns whether anything did. After a failure the same call may be repeated. */
@@ -122,13 +157,24 @@ export class Publisher {
 
     const { versions, removed } = this.database.root.transactionSync(() => {
       saveSources(this.database, sources);
-      return {
-        removed: removeZones(
-          this.database,
-          (apex, domain) => outlines.has(apex) || (this.#held.has(domain) && !domains.has(domain)),
-        ),
-        versions: edits.flatMap((edit) => writeZone(this.database, edit, now) ?? []),
-      };
+      const keeps = (apex: Name, domain: string): boolean =>
+        outlines.has(apex) || apex === this.#catalog || (this.#held.has(domain) && !domains.has(domain));
+      const removed = removeZones(this.database, keeps);
+      const versions = edits.flatMap((edit) => writeZone(this.database, edit, now) ?? []);
+      if (this.#catalog !== undefined && (removed.length > 0 || edits.some(({ complete }) => complete))) {
+        if (outlines.has(this.#catalog))
+          throw new Failure(
+            'catalog-name',
+            `the catalog ${this.#catalog} is also a zone of the inventory`,
+            'Give the catalog another name.',
+          );
+        const members = [...this.database.zones.getRange()].flatMap(({ key, value }) =>
+          value.removed || key === this.#catalog ? [] : key,
+        );
+        const version = writeZone(this.database, catalogEdit(this.#catalog, members), now);
+        if (version) versions.push(version);
+      }
+      return { removed, versions };
     });
     this.#touched.clear();
     this.#edited.clear();

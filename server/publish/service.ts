@@ -4,7 +4,8 @@ import { stampOf } from '../../zone-tools/state/stamped-files.js';
 import type { Log } from '../log.js';
 import type { ZoneDatabase } from '../store/database.js';
 import { InventoryWatch } from '../watch/inventory-watch.js';
-import type { PublisherSettings } from './messages.js';
+import { takeConfirmations } from './confirmation.js';
+import type { PublisherEvents, PublisherSettings } from './messages.js';
 import { Publisher } from './publisher.js';
 
 /**
@@ -25,12 +26,15 @@ export class PublisherService {
   #retryAt: number | undefined;
   #sound = false;
   #stateStamp = '';
+  #commitError: string | undefined;
+  readonly #confirmed: string[] = [];
+  readonly #counts = { reloads: 0, failedReloads: 0, failedCommits: 0 };
 
   constructor(
     private readonly settings: PublisherSettings,
     database: ZoneDatabase,
     private readonly log: Log,
-    private readonly onCommit: () => void,
+    private readonly events: PublisherEvents,
   ) {
     this.#publisher = new Publisher(database, log, settings);
     this.#watch = new InventoryWatch({
@@ -39,7 +43,9 @@ export class PublisherService {
       events: settings.events,
       log,
       load: (listing, read) => {
-        this.#sound = this.#publisher.load(listing, read, clock());
+        this.#sound = this.#publisher.load(listing, read, clock(), this.#confirmed.splice(0));
+        this.#counts.reloads++;
+        if (!this.#sound) this.#counts.failedReloads++;
         this.#publish();
       },
     });
@@ -69,6 +75,9 @@ export class PublisherService {
       const changed = stamp !== this.#stateStamp || now >= this.#publishedAt + this.settings.pollMs / 1000;
       this.#stateStamp = stamp;
       if (changed || now >= (this.#retryAt ?? this.#publisher.nextChange) || now < this.#publishedAt) this.#publish();
+      if (this.#publisher.awaitsConsent && this.#confirmed.push(...takeConfirmations(this.settings.state)) > 0) {
+        this.#watch.reloadSoon();
+      }
     }, TICK_MS);
     return sampleName;
   }
@@ -85,15 +94,18 @@ export class PublisherService {
   #publish(): void {
     const now = (this.#publishedAt = clock());
     try {
-      if (this.#publisher.publish(now)) this.onCommit();
-      this.#retryAt = undefined;
+      if (this.#publisher.publish(now)) this.events.committed();
+      this.#retryAt = this.#commitError = undefined;
     } catch (error) {
       if (!this.#ticker) throw error;
       this.#retryAt = now + RETRY_SECONDS;
+      this.#commitError = reasonOf(error);
+      this.#counts.failedCommits++;
       this.log.error(
         { reason: reasonOf(error) },
         'cannot commit a new version: the last one stays served, and this is retried',
       );
     }
+    this.events.health({ ...this.#publisher.health, ...this.#counts, commitError: this.#commitError });
   }
 }

@@ -1,7 +1,7 @@
 import { Worker } from 'node:worker_threads';
 import { Failure } from '../../zone-tools/failure.js';
 import type { Log } from '../log.js';
-import type { FromPublisher, PublisherSettings, ToPublisher } from './messages.js';
+import type { FromPublisher, PublisherEvents, PublisherSettings, ToPublisher } from './messages.js';
 
 /** The answering thread's handle on the publishing thread. */
 export class PublisherThread {
@@ -13,7 +13,7 @@ export class PublisherThread {
   readonly #reloads = new Map<number, () => void>();
   #lastId = 0;
 
-  constructor(settings: PublisherSettings, log: Log, onCommit: () => void) {
+  constructor(settings: PublisherSettings, log: Log, events: PublisherEvents) {
     // Flags such as --input-type, which the host program may have been given, stop a worker from loading a file.
     const worker = (this.#worker = new Worker(new URL('worker.js', import.meta.url), {
       workerData: settings,
@@ -26,12 +26,15 @@ export class PublisherThread {
       this.ended.catch(reject);
       worker.on('message', (message: FromPublisher) => {
         if (message.type === 'log') log[message.level](message.fields, message.message);
-        else if (message.type === 'committed') onCommit();
+        else if (message.type === 'committed') events.committed();
+        else if (message.type === 'health') events.health(message.health);
         else if (message.type === 'ready') resolve(message.sampleName);
         else if (message.type === 'reloaded') this.#reloads.get(message.id)?.();
         else fault = new Failure(message.code, message.message, message.remedy);
       });
     });
+    // The caller may still be busy with its own start when this fails, and awaits it then.
+    this.ready.catch(() => undefined);
   }
 
   async reload(): Promise<void> {

@@ -8,6 +8,13 @@ export class Timetable {
     return this.#next;
   }
 
+  /** Exact, where `next` may be the time of something that has since been put off. */
+  earliest(): number {
+    let first = Infinity;
+    for (const time of this.#times.values()) first = Math.min(first, time);
+    return first;
+  }
+
   /** `Infinity` means never. */
   set(name: string, time: number): void {
     if (time === Infinity) this.#times.delete(name);

@@ -11,7 +11,10 @@ const send = (message: FromPublisher): void => parentPort?.postMessage(message);
 const log = logThrough((level, fields, message) => send({ type: 'log', level, fields, message }));
 
 const database = openZoneDatabase(settings.state);
-const service = new PublisherService(settings, database, log, () => send({ type: 'committed' }));
+const service = new PublisherService(settings, database, log, {
+  committed: () => send({ type: 'committed' }),
+  health: (health) => send({ type: 'health', health }),
+});
 
 async function stop(): Promise<void> {
   await service.close();

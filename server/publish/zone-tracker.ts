@@ -3,7 +3,7 @@ import { type PackedNode, packNode } from '../../dns/node.js';
 import type { ResourceRecord } from '../../dns/record.js';
 import type { Touched } from '../../zone-tools/inventory/live-inventory.js';
 import { agentRecords } from '../../zone-tools/records/agent.js';
-import { type Moment, toResourceRecord } from '../../zone-tools/records/record.js';
+import { type Moment, type TimedRecords, toResourceRecord } from '../../zone-tools/records/record.js';
 import { baseRecords } from '../../zone-tools/zones/apex.js';
 import type { ZoneOutline } from '../../zone-tools/zones/outline.js';
 import { tidyNode } from '../../zone-tools/zones/rrset.js';
@@ -29,12 +29,17 @@ export class ZoneTracker {
   #frame = new Map<NameKey, ResourceRecord[]>();
   /** By selector, for the agents whose records change with time. */
   #due = new Timetable();
+  #expiries = new Timetable();
   /** By agent, for those that publish under other selectors than their name. */
   readonly #names = new Map<string, NameKey[]>();
 
   /** No agent's records change before this. */
   get nextChange(): number {
     return this.#due.next;
+  }
+
+  get nextKeyExpiry(): number {
+    return this.#expiries.earliest();
   }
 
   /** Returns undefined if nothing can have changed since the last call. */
@@ -49,6 +54,7 @@ export class ZoneTracker {
     for (const key of complete ? this.#frame.keys() : reframed) nodes.set(key, pack(this.#frame.get(key)));
     if (complete) {
       this.#due = new Timetable();
+      this.#expiries = new Timetable();
       this.#names.clear();
     }
     if (outline.holdsAgents) {
@@ -75,7 +81,9 @@ export class ZoneTracker {
 
   #compileAgent({ domain }: ZoneOutline, agents: NameKey, name: string, moment: Moment, nodes: Nodes): void {
     const agent = domain.agents.get(name);
-    const { records, until } = agent ? agentRecords(domain, agent, moment) : { records: [], until: Infinity };
+    const { records, until, expires }: TimedRecords = agent
+      ? agentRecords(domain, agent, moment)
+      : { records: [], until: Infinity };
     const own = `${agents}${name}\0`;
     // Another agent may have taken over a name in this same edit.
     for (const key of this.#names.get(name) ?? [own]) if (!nodes.has(key)) nodes.set(key, pack(this.#frame.get(key)));
@@ -87,5 +95,6 @@ export class ZoneTracker {
     if (keys.every((key) => key === own)) this.#names.delete(name);
     else this.#names.set(name, keys);
     this.#due.set(name, until);
+    this.#expiries.set(name, expires ?? Infinity);
   }
 }

@@ -4,6 +4,7 @@ import { Type } from '../../dns/record.js';
 import { isNewerSerial, nextSerial } from '../../dns/serial.js';
 import { readSoa, soaData } from '../../dns/soa.js';
 import { nodeKey, type ZoneDatabase, zonePrefix, zoneRange } from './database.js';
+import { appendJournal, clearJournal, Difference } from './journal.js';
 
 /** What some names of one zone should hold. They may hold it already. */
 export interface ZoneEdit {
@@ -50,6 +51,8 @@ export function writeZone(database: ZoneDatabase, edit: ZoneEdit, now: number): 
   const last = stored?.serial;
   let cachedUntil = stored?.cachedUntil;
 
+  const difference = stored && !stored.removed ? new Difference() : undefined;
+  const oldTop = database.nodes.get(nodeKey(apex, apex));
   let names = 0;
   function write(key: NameKey, node: PackedNode | undefined): void {
     const id = nodeKey(apex, key);
@@ -58,6 +61,7 @@ export function writeZone(database: ZoneDatabase, edit: ZoneEdit, now: number): 
     if (node) database.nodes.putSync(id, node);
     else database.nodes.removeSync(id);
     if (old && node && textTtl(node) < textTtl(old)) cachedUntil = Math.max(cachedUntil ?? 0, now + textTtl(old));
+    if (key !== apex) difference?.note(key, old, node);
     names++;
   }
   if (edit.complete) for (const key of storedKeys(database, apex)) if (!edit.nodes.has(key)) write(key, undefined);
@@ -73,7 +77,9 @@ export function writeZone(database: ZoneDatabase, edit: ZoneEdit, now: number): 
     now,
   );
   database.nodes.putSync(nodeKey(apex, apex), withSerial(top, serial));
-  database.zones.putSync(edit.apex, { domain: edit.domain, serial, cachedUntil });
+  difference?.note(apex, oldTop, withSerial(top, serial));
+  const journal = stored && appendJournal(database, apex, stored, difference?.toEntry(serial));
+  database.zones.putSync(edit.apex, { domain: edit.domain, serial, journal, cachedUntil });
   return { zone: edit.apex, serial, names };
 }
 
@@ -83,7 +89,8 @@ export function removeZones(database: ZoneDatabase, keep: (apex: Name, domain: s
   for (const { key, value } of gone) {
     const apex = nameKey(key);
     for (const name of storedKeys(database, apex)) database.nodes.removeSync(nodeKey(apex, name));
-    database.zones.putSync(key, { ...value, removed: true });
+    database.zones.putSync(key, { ...value, journal: undefined, removed: true });
+    clearJournal(database, apex);
   }
   return gone.map(({ key }) => key);
 }

@@ -10,9 +10,17 @@ const FORMAT = 1;
 /** Address space only: the file grows as it is filled. */
 const MAP_BYTES = 2 ** 34;
 
+export interface JournalExtent {
+  /** The serial that the first entry starts from. */
+  readonly oldest: number;
+  readonly versions: number;
+  readonly bytes: number;
+}
+
 export interface StoredZone {
   readonly domain: string;
   readonly serial: number;
+  readonly journal?: JournalExtent;
   /** Caches may hold a record under an earlier, longer TTL until then. */
   readonly cachedUntil?: number;
   /** A zone that is gone keeps its entry, so that its serial does not fall if it comes back. */
@@ -30,6 +38,8 @@ export interface ZoneDatabase {
   readonly zones: Database<StoredZone, Name>;
   /** By `zonePrefix` and the name's key below the apex, so that a zone's names are adjacent and in canonical order. */
   readonly nodes: Database<PackedNode, NameKey>;
+  /** By `zonePrefix` and the serial that a difference starts from. */
+  readonly journal: Database<Buffer, string>;
   /** By domain: the files of its last good version. */
   readonly sources: Database<{ inventory: StoredFile[]; base: StoredFile[] }, string>;
   /** By digest: those files' content. */
@@ -79,6 +89,7 @@ export function openZoneDatabase(state: string, { readOnly = false } = {}): Zone
     root,
     zones: root.openDB({ name: 'zones', encoding: 'json' }),
     nodes: root.openDB({ name: 'nodes', ...binary }),
+    journal: root.openDB({ name: 'journal', ...binary }),
     sources: root.openDB({ name: 'sources', encoding: 'json' }),
     contents: root.openDB({ name: 'contents', encoding: 'binary' }),
   };

@@ -39,8 +39,8 @@ export class InventoryWatch {
       (error) => options.log.warn({ reason: reasonOf(error) }, 'cannot watch a folder: edits are found by polling'),
     );
     this.#poll = setInterval(() => {
-      if (this.#cache.hasStaleContent()) this.#loaded = undefined;
-      this.#lookSoon();
+      if (this.#cache.hasStaleContent()) this.reloadSoon();
+      else this.#lookSoon();
     }, options.pollMs);
   }
 
@@ -51,6 +51,11 @@ export class InventoryWatch {
       this.#loaded = undefined;
       return this.#look();
     });
+  }
+
+  reloadSoon(): void {
+    this.#loaded = undefined;
+    this.#lookSoon();
   }
 
   async close(): Promise<void> {

@@ -37,9 +37,9 @@ export class PublisherRig {
     this.edit({});
   }
 
-  edit(files) {
+  edit(files, confirmed?) {
     writeFiles(this.folder, typeof files === 'string' ? { 'a.yaml': files } : files);
-    this.publisher.load(findInventoryFiles(this.folder), readSource, this.now);
+    this.publisher.load(findInventoryFiles(this.folder), readSource, this.now, confirmed);
     this.publish();
   }
 

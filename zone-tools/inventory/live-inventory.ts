@@ -7,6 +7,7 @@ import { listedKeys } from '../keys/revocations.js';
 import type { Domain, Domains } from './domain.js';
 import type { Listing } from './find-files.js';
 import { InventoryLoader, type Reading } from './loader.js';
+import { type HeldRemoval, massRemovals, type Removal } from './mass-removal.js';
 import type { Merged } from './merge.js';
 import type { ReadSource, SourceFile } from './source-file.js';
 
@@ -16,10 +17,12 @@ export type Touched = ReadonlySet<string> | 'all';
 export interface Reload {
   /** The domains that came, went or changed. */
   readonly changed: ReadonlyMap<string, Touched>;
-  /** The domains that stay as they were, because of an error. */
+  /** The domains that stay as they were, because of an error or a mass removal. */
   readonly held: ReadonlySet<string>;
   /** The agents that are newly read as revoked in a sound document, also in a domain that is held. */
   readonly revoked: readonly InventoryRevocation[];
+  /** The domains that stay as they were until the operator confirms. They are in `held` too. */
+  readonly removals: readonly HeldRemoval[];
   readonly diagnostics: readonly Diagnostic[];
 }
 
@@ -36,6 +39,11 @@ const partsIn = (domain: Domain | undefined, file: string): number =>
 function lostToBrokenFile(previous: Domain, { drafts, named, unreadable }: Reading): boolean {
   const next = named.has(previous.name) ? (drafts.get(previous.name)?.domain ?? previous) : undefined;
   return [...unreadable].some((file) => partsIn(next, file) < partsIn(previous, file));
+}
+
+function removalFrom({ name, agents }: Domain, { drafts, named }: Reading): Removal {
+  const dropped = [...(drafts.get(name)?.changes ?? [])].flatMap(([selector, agent]) => (agent ? [] : selector));
+  return { domain: name, selectors: named.has(name) ? dropped : [...agents.selectors()], of: agents.size };
 }
 
 /** The keys of the version before count too: the revocation may have replaced the whole entry. */
@@ -78,15 +86,29 @@ export class LiveInventory {
     return draft !== undefined;
   }
 
-  reload(listing: Listing, read: ReadSource): Reload {
+  reload(listing: Listing, read: ReadSource, confirmed: readonly string[] = []): Reload {
     const previous = this.#domains;
     if (listing.problems.length > 0) {
-      return { changed: new Map(), held: new Set(previous.keys()), revoked: [], diagnostics: listing.problems };
+      return {
+        changed: new Map(),
+        held: new Set(previous.keys()),
+        revoked: [],
+        removals: [],
+        diagnostics: listing.problems,
+      };
     }
     const reading = this.#loader.read(listing.files, read, previous);
     this.#loader.keepOnly(listing.files);
     const held = new Set(reading.broken);
     for (const domain of previous.values()) if (lostToBrokenFile(domain, reading)) held.add(domain.name);
+
+    const agents = [...previous.values()].reduce((sum, domain) => sum + domain.agents.size, 0);
+    const sound = [...previous.values()].filter(({ name }) => !held.has(name));
+    const removals = massRemovals(
+      sound.map((domain) => removalFrom(domain, reading)),
+      agents,
+    ).filter(({ token }) => !confirmed.includes(token));
+    for (const { domain } of removals) held.add(domain);
 
     const revoked = [...reading.drafts.values()].flatMap((draft) =>
       revocationsIn(draft, previous.get(draft.domain.name)),
@@ -99,7 +121,7 @@ export class LiveInventory {
         changed.set(name, sameSettings(domain, previous.get(name)) ? new Set(changes.keys()) : 'all');
     }
     this.#domains = domains;
-    return { changed, held, revoked, diagnostics: [...reading.diagnostics, ...diagnostics].sort(byPlace) };
+    return { changed, held, revoked, removals, diagnostics: [...reading.diagnostics, ...diagnostics].sort(byPlace) };
   }
 
   /** Holding one domain back changes what the others' includes and aliases lead to, so this repeats until it is stable. */

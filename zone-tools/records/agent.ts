@@ -87,7 +87,7 @@ function keyedRecords(
     if (timing.lowTtl < timing.ttl && now < drop && back < drop) changes.push(drop, back);
     records.push(record(selector, now >= drop || now < back ? timing.lowTtl : timing.ttl, key));
   }
-  return { records, until: firstAfter(now, changes) };
+  return { records, until: firstAfter(now, changes), expires: schedule[newest]?.expires };
 }
 
 export function agentRecords(domain: Domain, agent: Agent, moment: Moment): TimedRecords {

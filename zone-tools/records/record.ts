@@ -23,6 +23,8 @@ export interface TimedRecords {
   readonly records: readonly TextRecord[];
   /** When the records next change with no edit; `Infinity` for never. */
   readonly until: number;
+  /** The expiry of an agent's newest published key. */
+  readonly expires?: number;
 }
 
 export const txtRecord = (owner: string, ttl: number, text: string): TextRecord => ({

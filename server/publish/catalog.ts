@@ -1,0 +1,33 @@
+import { createHash } from 'node:crypto';
+import { type Name, nameKey, nameToWire } from '../../dns/name.js';
+import { packNode } from '../../dns/node.js';
+import { Type } from '../../dns/record.js';
+import { soaData } from '../../dns/soa.js';
+import { txtData } from '../../dns/txt.js';
+import type { ZoneEdit } from '../store/commit.js';
+
+/** RFC 9432 §4.1: a catalog is never queried, and names no real server. */
+const NOWHERE = 'invalid.';
+const SOA = soaData({
+  primary: NOWHERE,
+  mailbox: NOWHERE,
+  serial: 0,
+  refresh: 300,
+  retry: 60,
+  expire: 2 ** 31 - 2,
+  minimum: 0,
+});
+
+/** A member's label never changes, since a new one makes secondaries drop the zone and load it afresh (§5.4). */
+const memberLabel = (zone: Name): string => createHash('sha256').update(zone).digest('hex').slice(0, 32);
+
+export function catalogEdit(apex: Name, members: readonly Name[]): ZoneEdit {
+  const node = (name: string, ...records: [number, Buffer][]) =>
+    [nameKey(name), packNode(records.map(([type, data]) => ({ type, ttl: 0, data })))] as const;
+  const nodes = new Map([
+    node(apex, [Type.SOA, SOA], [Type.NS, nameToWire(NOWHERE)]),
+    node(`version.${apex}`, [Type.TXT, txtData('2')]),
+    ...members.map((zone) => node(`${memberLabel(zone)}.zones.${apex}`, [Type.PTR, nameToWire(zone)])),
+  ]);
+  return { apex, domain: '', complete: true, nodes };
+}
