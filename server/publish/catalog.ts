@@ -4,7 +4,7 @@ import { packNode } from '../../dns/node.js';
 import { Type } from '../../dns/record.js';
 import { soaData } from '../../dns/soa.js';
 import { txtData } from '../../dns/txt.js';
-import type { ZoneEdit } from '../store/commit.js';
+import type { ZoneEdit } from './zone-writer.js';
 
 /** RFC 9432 §4.1: a catalog is never queried, and names no real server. */
 const NOWHERE = 'invalid.';
@@ -29,5 +29,5 @@ export function catalogEdit(apex: Name, members: readonly Name[]): ZoneEdit {
     node(`version.${apex}`, [Type.TXT, txtData('2')]),
     ...members.map((zone) => node(`${memberLabel(zone)}.zones.${apex}`, [Type.PTR, nameToWire(zone)])),
   ]);
-  return { apex, domain: '', complete: true, nodes };
+  return { complete: true, nodes };
 }

@@ -15,4 +15,6 @@ export interface Health {
   readonly heldRemovals: readonly HeldRemoval[];
   /** The earliest expiry among the agents' newest published keys. It may be in the past. */
   readonly nextKeyExpiry?: number;
+  /** The earliest expiry of a DNSSEC signature. */
+  readonly nextSignatureExpiry?: number;
 }

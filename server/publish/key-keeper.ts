@@ -1,3 +1,4 @@
+import type { Signing } from '../../zone-tools/dnssec/signing.js';
 import { reasonOf } from '../../zone-tools/failure.js';
 import { DEFAULT_TTL, type Domain, type Domains } from '../../zone-tools/inventory/domain.js';
 import type { Touched } from '../../zone-tools/inventory/live-inventory.js';
@@ -20,6 +21,8 @@ const MAX_EVENT_LINES = 20;
 /** Runs the key lifecycle inside the server, for the agents that are touched or due. */
 export class KeyKeeper {
   state: KeyState = EMPTY_STATE;
+  /** By domain, for those that are signed. */
+  readonly signings = new Map<string, Signing>();
   /** Why a recent step failed. */
   error: string | undefined;
   #failedAt = -Infinity;

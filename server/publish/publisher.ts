@@ -1,7 +1,5 @@
-import type { Name } from '../../dns/name.js';
 import { checkAgentExpiry } from '../../zone-tools/checks/expiry.js';
 import { type Diagnostic, isError } from '../../zone-tools/diagnostic.js';
-import { Failure } from '../../zone-tools/failure.js';
 import type { Listing } from '../../zone-tools/inventory/find-files.js';
 import { LiveInventory, type Touched } from '../../zone-tools/inventory/live-inventory.js';
 import type { HeldRemoval } from '../../zone-tools/inventory/mass-removal.js';
@@ -12,23 +10,20 @@ import { agentRecords } from '../../zone-tools/records/agent.js';
 import { domainRecords } from '../../zone-tools/records/domain.js';
 import type { Moment } from '../../zone-tools/records/record.js';
 import { NO_REVOCATIONS } from '../../zone-tools/state/model.js';
-import { zoneOutlines } from '../../zone-tools/zones/outline.js';
 import type { Log } from '../log.js';
-import { removeZones, writeZone } from '../store/commit.js';
 import type { ZoneDatabase } from '../store/database.js';
 import { loadSources, saveSources } from '../store/sources.js';
-import { catalogEdit } from './catalog.js';
 import { logDiagnostics } from './diagnostic-log.js';
 import type { Health } from './health.js';
 import { KeyKeeper } from './key-keeper.js';
 import type { PublisherSettings } from './messages.js';
 import { TouchedDomains } from './touched.js';
-import { ZoneTracker } from './zone-tracker.js';
+import { ZoneSet } from './zone-set.js';
 
 /** Turns the inventory and the passing of time into committed zone versions. It has no timer and reads no clock. */
 export class Publisher {
   readonly #inventory = new LiveInventory();
-  readonly #trackers = new Map<Name, ZoneTracker>();
+  readonly #zones: ZoneSet;
   readonly #touched = new TouchedDomains();
   /** The domains whose files have changed since the last commit. */
   readonly #edited = new Set<string>();
@@ -38,24 +33,22 @@ export class Publisher {
   /** Domains whose stored zones stay although no good version of them is known. */
   #held: ReadonlySet<string> = new Set();
   #removals: readonly HeldRemoval[] = [];
-  readonly #catalog: Name | undefined;
   #logged = new Set<string>();
   #now = -Infinity;
-  #nextChange = Infinity;
 
   constructor(
     private readonly database: ZoneDatabase,
     private readonly log: Log,
     { state, passphrase, credentials, catalog }: Omit<PublisherSettings, 'inventory' | 'pollMs' | 'events'>,
   ) {
-    this.#catalog = catalog;
+    this.#zones = new ZoneSet(database, catalog);
     this.#keeper = new KeyKeeper(new Keyring(state, { passphrase }), log, credentials);
     for (const [domain, sources] of loadSources(database)) this.#inventory.restore(domain, sources);
   }
 
   /** When `publish` next has work, with no edit. */
   get nextChange(): number {
-    return Math.min(this.#nextChange, this.#keeper.nextChange);
+    return Math.min(this.#zones.nextChange, this.#keeper.nextChange);
   }
 
   get awaitsConsent(): boolean {
@@ -66,17 +59,13 @@ export class Publisher {
     return [...this.#held].filter((name) => !this.#removals.some(({ domain }) => domain === name));
   }
 
-  get health(): Pick<Health, 'agents' | 'keyError' | 'brokenDomains' | 'heldRemovals' | 'nextKeyExpiry'> {
-    const expiry = [...this.#trackers.values()].reduce(
-      (first, tracker) => Math.min(first, tracker.nextKeyExpiry),
-      Infinity,
-    );
+  get health(): Omit<Health, 'reloads' | 'failedReloads' | 'failedCommits'> {
     return {
       agents: [...this.#inventory.domains.values()].reduce((sum, { agents }) => sum + agents.size, 0),
       keyError: this.#keeper.error,
       brokenDomains: this.#broken,
       heldRemovals: this.#removals,
-      nextKeyExpiry: expiry === Infinity ? undefined : expiry,
+      ...this.#zones.expiries,
     };
   }
 
@@ -133,55 +122,27 @@ export class Publisher {
     try {
       return this.#commit(now);
     } catch (error) {
-      this.#trackers.clear();
+      this.#zones.forget();
       throw error;
     }
   }
 
   #commit(now: number): boolean {
     const { domains } = this.#inventory;
-    const moment = this.#moment(now);
-    const outlines = zoneOutlines(domains, moment);
-    for (const apex of this.#trackers.keys()) if (!outlines.has(apex)) this.#trackers.delete(apex);
-    const edits = [...outlines.values()].flatMap((outline) => {
-      const tracker = this.#trackers.get(outline.apex) ?? new ZoneTracker();
-      this.#trackers.set(outline.apex, tracker);
-      return tracker.edit(outline, this.#touched.get(outline.domain.name), moment) ?? [];
-    });
     const sources = new Map(
       [...this.#edited].map((name) => {
         const domain = domains.get(name);
         return [name, domain && this.#inventory.sourcesOf(domain)];
       }),
     );
-
+    const { signings } = this.#keeper;
+    const inputs = { domains, touched: this.#touched, held: this.#held, signings, moment: this.#moment(now) };
     const { versions, removed } = this.database.root.transactionSync(() => {
       saveSources(this.database, sources);
-      const keeps = (apex: Name, domain: string): boolean =>
-        outlines.has(apex) || apex === this.#catalog || (this.#held.has(domain) && !domains.has(domain));
-      const removed = removeZones(this.database, keeps);
-      const versions = edits.flatMap((edit) => writeZone(this.database, edit, now) ?? []);
-      if (this.#catalog !== undefined && (removed.length > 0 || edits.some(({ complete }) => complete))) {
-        if (outlines.has(this.#catalog))
-          throw new Failure(
-            'catalog-name',
-            `the catalog ${this.#catalog} is also a zone of the inventory`,
-            'Give the catalog another name.',
-          );
-        const members = [...this.database.zones.getRange()].flatMap(({ key, value }) =>
-          value.removed || key === this.#catalog ? [] : key,
-        );
-        const version = writeZone(this.database, catalogEdit(this.#catalog, members), now);
-        if (version) versions.push(version);
-      }
-      return { removed, versions };
+      return this.#zones.write(inputs);
     });
     this.#touched.clear();
     this.#edited.clear();
-    this.#nextChange = Infinity;
-    for (const { nextChange } of this.#trackers.values()) this.#nextChange = Math.min(this.#nextChange, nextChange);
-    for (const domain of domains.values())
-      this.#nextChange = Math.min(this.#nextChange, domainRecords(domain, moment).until);
 
     for (const version of versions) this.log.info(version, 'zone published');
     for (const zone of removed) this.log.info({ zone }, 'zone removed');

@@ -8,8 +8,8 @@ import { baseRecords } from '../../zone-tools/zones/apex.js';
 import type { ZoneOutline } from '../../zone-tools/zones/outline.js';
 import { tidyNode } from '../../zone-tools/zones/rrset.js';
 import { groupByName } from '../../zone-tools/zones/zone.js';
-import type { ZoneEdit } from '../store/commit.js';
 import { Timetable } from './timetable.js';
+import type { ZoneEdit } from './zone-writer.js';
 
 type Nodes = Map<NameKey, PackedNode | undefined>;
 
@@ -66,7 +66,7 @@ export class ZoneTracker {
     if (nodes.size === 0) return undefined;
     const apex = nameKey(outline.apex);
     nodes.set(apex, pack(this.#frame.get(apex)));
-    return { apex: outline.apex, domain: outline.domain.name, complete, nodes };
+    return { complete, nodes };
   }
 
   /** Returns the names at which the frame changed. */

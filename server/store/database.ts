@@ -17,9 +17,21 @@ export interface JournalExtent {
   readonly bytes: number;
 }
 
+export interface SignedZone {
+  /** No signature of the zone expires before this. */
+  readonly earliest: number;
+  /** No signature that the zone ever had is valid after this. */
+  readonly latest: number;
+  /** The validity period, the tags of the published keys, and the time at the last signing. */
+  readonly validity: number;
+  readonly tags: readonly number[];
+  readonly at: number;
+}
+
 export interface StoredZone {
   readonly domain: string;
   readonly serial: number;
+  readonly signed?: SignedZone;
   readonly journal?: JournalExtent;
   /** Caches may hold a record under an earlier, longer TTL until then. */
   readonly cachedUntil?: number;

@@ -1,39 +1,48 @@
 import type { Transaction } from 'lmdb';
+import { chainEnd, type ChainKey, isChainKey, ownerOf } from '../../dns/chain-key.js';
 import { type NameKey, nameKey } from '../../dns/name.js';
 import type { PackedNode } from '../../dns/node.js';
 import type { ZoneView } from '../zone-view.js';
-import { nodeKey, type StoredZone, type ZoneDatabase, zonePrefix, zoneRange } from './database.js';
+import type { StoredZone, ZoneDatabase } from './database.js';
 import { readJournal } from './journal.js';
+import { StoredNodes } from './stored-nodes.js';
 
 export class StoredZoneView implements ZoneView {
+  readonly #nodes: StoredNodes;
+
   constructor(
     readonly apex: NameKey,
     readonly zone: StoredZone,
     private readonly database: ZoneDatabase,
-    private readonly read: { readonly transaction: Transaction },
-  ) {}
+    private readonly transaction: Transaction,
+  ) {
+    this.#nodes = new StoredNodes(database.nodes, apex, transaction);
+  }
 
   node(key: NameKey): PackedNode | undefined {
-    return this.database.nodes.get(nodeKey(this.apex, key), this.read);
+    return this.#nodes.get(key);
   }
 
   hasDescendant(key: NameKey): boolean {
-    const start = nodeKey(this.apex, key);
-    const { end } = zoneRange(this.apex);
-    const [next] = this.database.nodes.getKeys({ start, end, exclusiveStart: true, limit: 1, ...this.read });
-    return next?.startsWith(start) ?? false;
+    return this.#nodes.after(key === this.apex ? chainEnd(key) : key)?.startsWith(key) ?? false;
   }
 
-  /** The whole zone, the apex first. */
-  entries(): Iterable<{ key: NameKey; node: PackedNode }> {
-    const { length } = zonePrefix(this.apex);
-    const range = this.database.nodes.getRange({ ...zoneRange(this.apex), ...this.read });
-    return range.map(({ key, value }) => ({ key: this.apex + key.slice(length), node: value }));
+  link(wanted: ChainKey): { key: ChainKey; node: PackedNode } | undefined {
+    const { apex } = this;
+    const nearest = this.#nodes.before(`${wanted}\0`);
+    const key = nearest === apex ? this.#nodes.before(chainEnd(apex)) : nearest;
+    const node = key !== undefined && isChainKey(apex, key) ? this.#nodes.get(key) : undefined;
+    return key !== undefined && node ? { key, node } : undefined;
+  }
+
+  /** The whole zone, the apex first. An owner comes twice if it has an NSEC record. */
+  *entries(): Generator<{ key: NameKey; node: PackedNode }> {
+    for (const [key, node] of this.#nodes.entries()) yield { key: ownerOf(this.apex, key), node };
   }
 
   /** Each later version's difference, as wire records. Undefined if the journal does not reach back to `serial`. */
   changesSince(serial: number): Buffer[] | undefined {
-    return readJournal(this.database, this.apex, this.zone, serial, this.read.transaction);
+    return readJournal(this.database, this.apex, this.zone, serial, this.transaction);
   }
 }
 
@@ -48,7 +57,7 @@ export class Snapshot {
     const transaction = (this.#transaction = database.root.useReadTransaction());
     for (const { key, value } of database.zones.getRange({ transaction })) {
       const apex = nameKey(key);
-      if (!value.removed) this.zones.set(apex, new StoredZoneView(apex, value, database, { transaction }));
+      if (!value.removed) this.zones.set(apex, new StoredZoneView(apex, value, database, transaction));
     }
   }
 

@@ -1,0 +1,107 @@
+/** The building blocks of RFC 4034 and RFC 5155. */
+import { createHash, hash, type KeyObject, sign } from 'node:crypto';
+import { keyToWire, type NameKey } from './name.js';
+import { canonicalData } from './record-types.js';
+import { CLASS_IN, type NodeRecord } from './record.js';
+
+export const Algorithm = { ecdsap256sha256: 13, ed25519: 15 } as const;
+
+/** Both algorithms' signatures have this length. */
+export const SIGNATURE_BYTES = 64;
+/** The fields of an RRSIG before the signer's name. */
+const RRSIG_FIXED_BYTES = 18;
+const SHA256_DIGEST = 2;
+
+/** SHA-1, no opt-out, no extra iterations, no salt (RFC 9276 §3.1). */
+export const NSEC3_PARAMETERS = Buffer.from([1, 0, 0, 0, 0]);
+export const NSEC3_HASH_BYTES = 20;
+
+export const dnskeyData = (role: 'ksk' | 'zsk', algorithm: number, publicKey: Uint8Array): Buffer =>
+  Buffer.concat([Buffer.from([1, role === 'ksk' ? 1 : 0, 3, algorithm]), publicKey]);
+
+/** RFC 4034 appendix B. */
+export function keyTag(dnskey: Buffer): number {
+  const sum = dnskey.reduce((total, byte, index) => total + (index & 1 ? byte : byte << 8), 0);
+  return (sum + (sum >> 16)) & 0xffff;
+}
+
+export function dsData(owner: NameKey, dnskey: Buffer): Buffer {
+  const tag = keyTag(dnskey);
+  const digest = createHash('sha256').update(keyToWire(owner)).update(dnskey).digest();
+  return Buffer.concat([Buffer.from([tag >> 8, tag & 0xff, dnskey.readUInt8(3), SHA256_DIGEST]), digest]);
+}
+
+const BASE32_HEX = Buffer.from('0123456789abcdefghijklmnopqrstuv');
+const label = Buffer.alloc((NSEC3_HASH_BYTES * 8) / 5);
+
+/** The first label of the NSEC3 record of a name, under `NSEC3_PARAMETERS`. Labels sort as their hashes do. */
+export function nsec3Label(key: NameKey): string {
+  const digest = hash('sha1', keyToWire(key), 'binary');
+  for (let index = 0, bit = 0; index < label.length; index++, bit += 5) {
+    const pair = (digest.charCodeAt(bit >> 3) << 8) | digest.charCodeAt((bit >> 3) + 1);
+    label[index] = BASE32_HEX[(pair >> (11 - (bit & 7))) & 31] ?? 0;
+  }
+  return label.toString('latin1');
+}
+
+export function nsec3Hash(text: string): Buffer {
+  const bytes = Buffer.allocUnsafe(NSEC3_HASH_BYTES);
+  for (let group = 0; group < 4; group++)
+    bytes.writeUIntBE(parseInt(text.slice(group * 8, group * 8 + 8), 32), group * 5, 5);
+  return bytes;
+}
+
+export interface RrsigFields {
+  readonly covered: number;
+  readonly algorithm: number;
+  readonly labels: number;
+  readonly ttl: number;
+  readonly expiration: number;
+  readonly inception: number;
+  readonly tag: number;
+}
+
+/** An RRSIG's data, with zeros where the signature goes. */
+export function blankRrsig(fields: RrsigFields, signer: Buffer): Buffer {
+  const data = Buffer.allocUnsafe(RRSIG_FIXED_BYTES + signer.length + SIGNATURE_BYTES);
+  data.writeUInt16BE(fields.covered, 0);
+  data[2] = fields.algorithm;
+  data[3] = fields.labels;
+  data.writeUInt32BE(fields.ttl, 4);
+  data.writeUInt32BE(fields.expiration >>> 0, 8);
+  data.writeUInt32BE(fields.inception >>> 0, 12);
+  data.writeUInt16BE(fields.tag, 16);
+  data.set(signer, RRSIG_FIXED_BYTES);
+  return data.fill(0, RRSIG_FIXED_BYTES + signer.length);
+}
+
+export const readRrsig = (data: Buffer): RrsigFields => ({
+  covered: data.readUInt16BE(0),
+  algorithm: data.readUInt8(2),
+  labels: data.readUInt8(3),
+  ttl: data.readUInt32BE(4),
+  expiration: data.readUInt32BE(8),
+  inception: data.readUInt32BE(12),
+  tag: data.readUInt16BE(16),
+});
+
+/** What an RRSIG's signature is made over (RFC 4034 §3.1.8.1). `owner` is in lower-case wire form. */
+export function signedBytes(rrsig: Buffer, owner: Buffer, rrset: readonly NodeRecord[]): Buffer {
+  const all = rrset.map(({ type, data }) => canonicalData(type, data)).sort((a, b) => a.compare(b));
+  const head = rrsig.length - SIGNATURE_BYTES;
+  const bytes = Buffer.allocUnsafe(all.reduce((size, data) => size + owner.length + 10 + data.length, head));
+  let at = rrsig.copy(bytes, 0, 0, head);
+  for (const data of all) {
+    bytes.set(owner, at);
+    at = bytes.writeUInt16BE(rrsig.readUInt16BE(0), at + owner.length);
+    at = bytes.writeUInt16BE(CLASS_IN, at);
+    at = bytes.writeUInt32BE(rrsig.readUInt32BE(4), at);
+    at = bytes.writeUInt16BE(data.length, at);
+    bytes.set(data, at);
+    at += data.length;
+  }
+  return bytes;
+}
+
+export const signBytes = (key: KeyObject, bytes: Uint8Array): Buffer =>
+  key.asymmetricKeyType === 'ec' ? sign('sha256', bytes, { key, dsaEncoding: 'ieee-p1363' }) : sign(null, bytes, key);

@@ -1,0 +1,152 @@
+import { isChainKey } from '../../dns/chain-key.js';
+import { type Name, type NameKey, nameKey } from '../../dns/name.js';
+import { type PackedNode, packNode, unpackNode } from '../../dns/node.js';
+import { Type } from '../../dns/record.js';
+import { isNewerSerial, nextSerial } from '../../dns/serial.js';
+import { readSoa, soaData } from '../../dns/soa.js';
+import { NodeSigner, refreshTime } from '../../zone-tools/dnssec/node-signer.js';
+import { NO_NODES } from '../../zone-tools/dnssec/ordered-nodes.js';
+import { type NodeChanges, signChanges, withKeys, withoutSignatures } from '../../zone-tools/dnssec/sign-zone.js';
+import { SignatureQueue } from '../../zone-tools/dnssec/signature-queue.js';
+import type { Signing } from '../../zone-tools/dnssec/signing.js';
+import { storeVersion, type ZoneVersion } from '../store/commit.js';
+import type { StoredZone, ZoneDatabase } from '../store/database.js';
+import { StoredNodes } from '../store/stored-nodes.js';
+import { SignatureRefresh } from './signature-refresh.js';
+
+/** What some names of one zone should hold, unsigned. They may hold it already. */
+export interface ZoneEdit {
+  /** Whether every name that `nodes` does not list is to go. */
+  readonly complete: boolean;
+  /** Always has the apex, whose SOA holds a serial to stay above, or 0. `undefined` removes a name. It is used up. */
+  readonly nodes: NodeChanges;
+}
+
+/** The most names that one version of a signed zone signs, so that a revocation never waits for long. */
+const SLICE = 2000;
+const REVOKED = Buffer.from('status=revoked');
+
+function serialOf(apex: PackedNode): number {
+  const soa = unpackNode(apex).find(({ type }) => type === Type.SOA);
+  return soa ? readSoa(soa.data).serial : 0;
+}
+
+const withSerial = (apex: PackedNode, serial: number): PackedNode =>
+  packNode(
+    unpackNode(apex).map((record) =>
+      record.type === Type.SOA ? { ...record, data: soaData({ ...readSoa(record.data), serial }) } : record,
+    ),
+  );
+
+/** Turns edits of one zone, and the ageing of its signatures, into stored versions. After a failure, make a new one. */
+export class ZoneWriter {
+  readonly #apex: NameKey;
+  readonly #nodes: StoredNodes;
+  readonly #refresh = new SignatureRefresh();
+  /** The part of a large edit that later versions will sign. */
+  readonly #backlog: NodeChanges = new Map();
+  #top: PackedNode | undefined;
+  /** When `write` next has work, with no edit. */
+  nextChange = Infinity;
+
+  constructor(
+    private readonly database: ZoneDatabase,
+    private readonly name: Name,
+  ) {
+    this.#apex = nameKey(name);
+    this.#nodes = new StoredNodes(database.nodes, this.#apex);
+  }
+
+  /** Call inside a write transaction. Returns the new version, if anything differs. The first call needs an edit. */
+  write(
+    domain: string,
+    edit: ZoneEdit | undefined,
+    signing: Signing | undefined,
+    now: number,
+  ): ZoneVersion | undefined {
+    const apex = this.#apex;
+    const stored = this.database.zones.get(this.name);
+    const last = stored?.removed ? undefined : stored;
+    this.#top = edit?.nodes.get(apex) ?? this.#top;
+    if (!this.#top) throw new TypeError(`the edit of ${this.name} has no apex`);
+    const top = signing ? withKeys(apex, this.#top, signing) : this.#top;
+
+    const changes = this.#differences(edit, last, signing !== undefined);
+    const queue = new SignatureQueue();
+    const signer = signing && new NodeSigner(apex, signing, now, queue);
+    const refresh =
+      signer && last?.signed ? this.#refresh.take(this.#nodes, last.signed, signing, signer, now, SLICE) : [];
+    const oldTop = last && this.#nodes.get(apex);
+    const same = oldTop && last.domain === domain && withoutSignatures(oldTop).equals(withSerial(top, last.serial));
+
+    let version: ZoneVersion | undefined;
+    let signed = last?.signed;
+    if (!same || changes.size + refresh.length > 0) {
+      // Secondaries may hold the base file's own serial, from before agentzone served the zone.
+      const floor = serialOf(top) || undefined;
+      const serial = nextSerial(
+        floor !== undefined && (!stored || isNewerSerial(floor, stored.serial)) ? floor : stored?.serial,
+        now,
+      );
+      changes.set(apex, withSerial(top, serial));
+      const nodes = signer
+        ? signChanges(apex, last ? this.#nodes : NO_NODES, changes, refresh, signing, signer)
+        : changes;
+      queue.finish();
+      signed = signer && this.#refresh.settle(signed, signing, signer, now);
+      const names = storeVersion(this.database, this.name, { domain, serial, signed }, nodes, now);
+      version = { zone: this.name, serial, names, signatures: signer && queue.count };
+    } else if (
+      signer &&
+      signed &&
+      (signed.at > now || signed.validity !== signing.validity || refreshTime(signed.earliest, signing) <= now)
+    ) {
+      signed = this.#refresh.settle(signed, signing, signer, now);
+      this.database.zones.putSync(this.name, { ...last, signed });
+    }
+    const busy = this.#backlog.size > 0 || this.#refresh.busy;
+    this.nextChange = !signing || !signed ? Infinity : busy ? now : refreshTime(signed.earliest, signing);
+    return version;
+  }
+
+  /** The names other than the apex that this version changes, unsigned. */
+  #differences(edit: ZoneEdit | undefined, last: StoredZone | undefined, signing: boolean): NodeChanges {
+    const changes: NodeChanges = edit?.nodes ?? new Map<string, undefined>();
+    const backlog = this.#backlog;
+    if (edit?.complete) backlog.clear();
+    for (const key of backlog.size > 0 ? changes.keys() : []) backlog.delete(key);
+    if (last && edit?.complete) {
+      for (const key of this.#nodes.keys())
+        if (!isChainKey(this.#apex, key) && !changes.has(key)) changes.set(key, undefined);
+    }
+    for (const [key, node] of changes) {
+      const old = last && this.#nodes.get(key);
+      if (old && node ? (last.signed ? withoutSignatures(old) : old).equals(node) : old === node) changes.delete(key);
+    }
+    if (last?.signed && !signing) this.#unsign(changes);
+    changes.delete(this.#apex);
+    if (last?.signed && signing) this.#slice(changes);
+    return changes;
+  }
+
+  #slice(changes: NodeChanges): void {
+    for (const [key, node] of changes.size > SLICE ? changes : []) {
+      if (node?.includes(REVOKED)) continue;
+      this.#backlog.set(key, node);
+      changes.delete(key);
+    }
+    for (const [key, node] of this.#backlog) {
+      if (changes.size >= SLICE) break;
+      changes.set(key, node);
+      this.#backlog.delete(key);
+    }
+  }
+
+  #unsign(changes: NodeChanges): void {
+    for (const [key, node] of this.#backlog) changes.set(key, node);
+    this.#backlog.clear();
+    for (const [key, node] of this.#nodes.entries()) {
+      if (!changes.has(key)) changes.set(key, isChainKey(this.#apex, key) ? undefined : withoutSignatures(node));
+    }
+  }
+}

@@ -1,0 +1,54 @@
+import type { Transaction } from 'lmdb';
+import type { NameKey } from '../../dns/name.js';
+import type { PackedNode } from '../../dns/node.js';
+import type { OrderedNodes } from '../../zone-tools/dnssec/ordered-nodes.js';
+import { nodeKey, type ZoneDatabase, zonePrefix, zoneRange } from './database.js';
+
+/** One zone's part of the `nodes` table, in a given read transaction or else in the open write transaction. */
+export class StoredNodes implements OrderedNodes {
+  readonly #read: { transaction?: Transaction };
+
+  constructor(
+    private readonly table: ZoneDatabase['nodes'],
+    readonly apex: NameKey,
+    transaction?: Transaction,
+  ) {
+    this.#read = { transaction };
+  }
+
+  get(key: string): PackedNode | undefined {
+    return this.table.get(nodeKey(this.apex, key), this.#read);
+  }
+
+  before(key: string): string | undefined {
+    return this.#nearest({ start: nodeKey(this.apex, key), end: this.apex, reverse: true });
+  }
+
+  after(key: string): string | undefined {
+    return this.#nearest({ start: nodeKey(this.apex, key), end: zoneRange(this.apex).end });
+  }
+
+  keys(): Iterable<string> {
+    return this.table.getKeys({ ...zoneRange(this.apex), ...this.#read }).map((id) => this.#keyOf(id));
+  }
+
+  entries(): Iterable<readonly [string, PackedNode]> {
+    return this.table
+      .getRange({ ...zoneRange(this.apex), ...this.#read })
+      .map(({ key, value }) => [this.#keyOf(key), value]);
+  }
+
+  set(key: string, node: PackedNode | undefined): void {
+    if (node) this.table.putSync(nodeKey(this.apex, key), node);
+    else this.table.removeSync(nodeKey(this.apex, key));
+  }
+
+  #keyOf(id: string): string {
+    return this.apex + id.slice(zonePrefix(this.apex).length);
+  }
+
+  #nearest(range: { start: string; end: string; reverse?: boolean }): string | undefined {
+    const [id] = this.table.getKeys({ ...range, exclusiveStart: true, limit: 1, ...this.#read });
+    return id === undefined ? undefined : this.#keyOf(id);
+  }
+}
