@@ -105,7 +105,7 @@ function clamp(key: ManagedKey, timing: Timing, now: number): ManagedKey {
 }
 
 function planNext(
-  next: Omit<ManagedKey, 'selector' | 'from' | 'use' | 'expires'>,
+  next: Pick<ManagedKey, 'generation' | 'public'> & Partial<ManagedKey>,
   current: ManagedKey,
   timing: Timing,
   cachedUntil: number,
@@ -118,21 +118,14 @@ function planNext(
     return keyOf({ ...next, selector, from: due, use, expires: due + timing.lifetime, drained: undefined });
   }
   // The swap waits for the TTL that caches really hold, counted from when the low one was first published.
-  let { drained } = next;
-  if (now >= rampStart(due, timing) || cachedUntil + timing.delay >= due)
-    drained ??= Math.max(now + timing.ttl, cachedUntil);
-  else if (drained !== undefined && drained <= due) drained = undefined;
-  // A key that lives for less than the TTL is published with the low TTL from its start.
-  const waits = drained !== undefined && (rampStart(due, timing) > current.from || cachedUntil > now);
-  const from = Math.max(due, waits ? Math.min(drained ?? due, current.expires - timing.lowTtl) : due);
-  return keyOf({
-    ...next,
-    selector,
-    from,
-    use: from,
-    expires: from + timing.lifetime,
-    drained: waits || drained === undefined ? drained : due,
-  });
+  let drained = next.drained && Math.min(next.drained, Math.max(now + timing.ttl, cachedUntil));
+  if (now >= rampStart(due, timing) || cachedUntil + timing.delay >= due) {
+    // A key that lives for less than the TTL has the low TTL from its start, which is when its successor is made.
+    const alwaysLow = next.from === undefined && rampStart(due, timing) <= current.from;
+    drained ??= Math.max(alwaysLow ? current.from : now + timing.ttl, cachedUntil);
+  } else if (drained !== undefined && drained <= due) drained = undefined;
+  const from = Math.max(due, Math.min(drained ?? due, current.expires - timing.lowTtl));
+  return keyOf({ ...next, selector, from, use: from, expires: from + timing.lifetime, drained });
 }
 
 export function firstKeys(timing: Timing, generation: number, make: MakeKey, now: number): ManagedAgent {
