@@ -1,0 +1,24 @@
+import { renameSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { tempFolder } from './folder.js';
+
+const PRELOAD = `import { readFileSync } from 'node:fs';
+const real = Date.now;
+Date.now = () => real() + 1000 * Number(readFileSync(new URL('offset', import.meta.url), 'latin1'));
+`;
+
+/** A wall clock that can be stepped, for all threads of the programs that are started with `env`. */
+export function shiftedClock() {
+  const folder = tempFolder({ 'preload.mjs': PRELOAD, offset: '0' });
+  let offset = 0;
+  return {
+    env: { NODE_OPTIONS: `--import=${pathToFileURL(join(folder, 'preload.mjs'))}` },
+    now: () => Math.floor(Date.now() / 1000) + offset,
+    shift(seconds) {
+      offset += seconds;
+      writeFileSync(join(folder, 'next'), String(offset));
+      renameSync(join(folder, 'next'), join(folder, 'offset'));
+    },
+  };
+}
