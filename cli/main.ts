@@ -3,6 +3,8 @@ import { createRequire } from 'node:module';
 import yargs from 'yargs';
 import { build } from './commands/build.js';
 import { check } from './commands/check.js';
+import { confirm } from './commands/confirm.js';
+import { delegation } from './commands/delegation.js';
 import { init } from './commands/init.js';
 import { keys } from './commands/keys.js';
 import { reinstate } from './commands/reinstate.js';
@@ -33,6 +35,8 @@ try {
     .command(build)
     .command(serve)
     .command(status)
+    .command(delegation)
+    .command(confirm)
     .command(keys)
     .command(revoke)
     .command(reinstate)

@@ -4,11 +4,21 @@ import type { FoundAgent } from '../../zone-tools/revoke/find.js';
 import { EMPTY_STATE, type KeyState } from '../../zone-tools/state/model.js';
 import { formatDuration, formatTime } from '../../zone-tools/time.js';
 import { namedAgent } from '../named-agent.js';
-import { agentOptions, currentTime, defineCommand, pathArgument, selectorArgument } from '../options.js';
+import {
+  agentOptions,
+  currentTime,
+  defineCommand,
+  durationOption,
+  pathArgument,
+  selectorArgument,
+} from '../options.js';
 import { count, print, printJson, tell } from '../output.js';
+import type { Spread } from '../revocation-wait.js';
 import { openKeyring, stateFolder } from '../state.js';
 
-/** Only a failure to record the revocation may fail the command. */
+const WAIT_SECONDS = 60;
+
+/** For the steps after the revocation is recorded, which must not fail the command. */
 async function bestEffort<T>(what: string, step: () => T | Promise<T>): Promise<T | undefined> {
   try {
     return await step();
@@ -33,11 +43,28 @@ async function cachedUntil(folder: string, found: FoundAgent, state: KeyState, n
   );
 }
 
+async function awaitSpread(folder: string, { domain, name }: FoundAgent, seconds = WAIT_SECONDS): Promise<Spread> {
+  const { shortfallLines, waitForRevocation } = await import('../revocation-wait.js');
+  const spread = await waitForRevocation(folder, domain, name, seconds);
+  if (spread.outcome !== 'done') {
+    tell(...shortfallLines(spread, folder));
+    process.exitCode = 1;
+  }
+  return spread;
+}
+
 export const revoke = defineCommand({
   command: 'revoke <selector> [path]',
   describe: 'Revoke an agent and burn its keys',
   builder: (yargs) =>
-    yargs.positional('selector', selectorArgument).positional('path', pathArgument).options(agentOptions),
+    yargs
+      .positional('selector', selectorArgument)
+      .positional('path', pathArgument)
+      .options({
+        ...agentOptions,
+        wait: { type: 'boolean', describe: 'Return once the server and all its secondaries publish the revocation' },
+        timeout: durationOption('timeout', `Wait at most this long (default ${WAIT_SECONDS}s); implies --wait`),
+      }),
   async handler(args) {
     const { now = currentTime() } = args;
     const folder = stateFolder(args);
@@ -62,17 +89,27 @@ export const revoke = defineCommand({
         (await openKeyring(args)).deleteBurned(domain),
       );
     }
-    const until = await cachedUntil(folder, found, state, now);
+    const waits = args.wait === true || args.timeout !== undefined;
+    const wait = waits ? await awaitSpread(folder, found, args.timeout) : undefined;
+    // Secondaries hand out the old record until they have the new one, so the caches' time starts after the wait.
+    const from = args.now ?? currentTime();
+    const until = await cachedUntil(folder, found, state, from);
 
     if (args.json) {
       const inventory = edited === undefined ? 'not-edited' : edited ? 'edited' : 'unchanged';
-      printJson({ domain, name, selectors, burned, confirmed, inventory, file, cachedUntil: until });
+      printJson({ domain, name, selectors, burned, confirmed, inventory, file, cachedUntil: until, wait });
       return;
     }
     const also = selectors.some((selector) => selector !== name) ? ` (selectors ${selectors.join(', ')})` : '';
     print(`Revoked ${agentName(name, domain)}${also} and burned ${count(burned.length, 'key')}, recorded in ${folder}`);
     if (edited) print(`Set "revoked: true" in ${file ?? ''}`);
-    print(`Caches may hold the old record for ${formatDuration(until - now)}, until ${formatTime(until)}.`);
-    tell('A server on this state takes it up at once. If you publish built zones, build and deploy them now.');
+    if (wait && wait.outcome !== 'done') return;
+    if (wait) {
+      const copies = wait.secondaries > 0 ? 'and every secondary has it' : 'with no secondary configured';
+      print(`Published as serial ${wait.serial ?? ''}, ${copies}.`);
+    }
+    print(`Caches may hold the old record for ${formatDuration(until - from)}, until ${formatTime(until)}.`);
+    if (!wait)
+      tell('A server on this state takes it up at once. If you publish built zones, build and deploy them now.');
   },
 });

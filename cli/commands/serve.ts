@@ -1,12 +1,21 @@
 import { join } from 'node:path';
-import { type Endpoint, parseEndpoint } from '../../dns/endpoint.js';
+import { type Endpoint, formatEndpoint, parseEndpoint } from '../../dns/endpoint.js';
+import { DEFAULT_PORTS } from '../../server/config/ports.js';
 import { refuseInsideInventory } from '../key-files.js';
-import { choiceOption, defineCommand, folderOption, passphraseOption, pathArgument, stateOption } from '../options.js';
+import {
+  choiceOption,
+  defineCommand,
+  folderOption,
+  passphraseOption,
+  pathArgument,
+  stateOption,
+  valueOption,
+} from '../options.js';
 import { print, shellWord } from '../output.js';
 import { readPassphrase } from '../passphrase.js';
+import { configOptions, loadSettings, peerEndpoint } from '../server-options.js';
 import { runUntilStopped } from '../signals.js';
 
-const DEFAULT_PORT = 5300;
 const LOOPBACK_FOR_ANY: Partial<Record<string, string>> = { '0.0.0.0': '127.0.0.1', '::': '::1' };
 
 const digLine = ({ address, port }: Endpoint, name: string): string =>
@@ -21,9 +30,20 @@ export const serve = defineCommand({
         type: 'string',
         array: true,
         requiresArg: true,
-        describe: `ADDR:PORT for UDP and TCP; may be repeated (default 127.0.0.1:${DEFAULT_PORT})`,
-        coerce: (texts: string[]) => texts.map((text) => parseEndpoint(text, DEFAULT_PORT)),
+        describe: `ADDR:PORT for UDP and TCP; may be repeated (default 127.0.0.1:${DEFAULT_PORTS.listen})`,
+        coerce: (texts: string[]) => texts.map((text) => parseEndpoint(text, DEFAULT_PORTS.listen)),
       },
+      secondary: {
+        type: 'string',
+        array: true,
+        requiresArg: true,
+        describe: 'ADDR:PORT of a secondary, which gets NOTIFY and may transfer; may be repeated',
+        coerce: (texts: string[]) => texts.map((text) => peerEndpoint(text)),
+      },
+      admin: valueOption('admin', 'ADDR:PORT for health, status and metrics over HTTP', 'ADDR:PORT', (text) =>
+        parseEndpoint(text, DEFAULT_PORTS.admin),
+      ),
+      ...configOptions,
       state: stateOption,
       'passphrase-file': passphraseOption,
       credentials: folderOption('credentials', 'Keep a credential file for each managed key holder in this folder'),
@@ -32,22 +52,30 @@ export const serve = defineCommand({
     }),
   handler: ({
     path,
-    listen,
     state,
     passphraseFile,
     credentials,
     logFormat = process.stderr.isTTY ? 'text' : 'json',
     logLevel = 'info',
+    ...flags
   }) =>
     runUntilStopped(async () => {
       const passphrase = readPassphrase(passphraseFile);
       if (credentials !== undefined) refuseInsideInventory(path, join(credentials, 'agent.json'), '--credentials');
+      const { config } = await loadSettings({ ...flags, path });
       const [{ startServer }, { createLog }] = await Promise.all([
         import('../../server/index.js'),
         import('../log.js'),
       ]);
       const log = createLog(logFormat, logLevel);
-      const server = await startServer({ inventory: path, state, listen, log, passphrase, credentials });
+      for (const { address, port, key } of config.secondaries ?? []) {
+        if (!key)
+          log.warn(
+            { secondary: formatEndpoint({ address, port }) },
+            'no TSIG key: this secondary is trusted by its address alone',
+          );
+      }
+      const server = await startServer({ ...config, inventory: path, state, log, passphrase, credentials });
       const [endpoint] = server.endpoints;
       if (endpoint) print(digLine(endpoint, server.sampleName));
       return { server, log };

@@ -3,6 +3,7 @@ import { formatDuration, formatTime } from '../../zone-tools/time.js';
 import { diagnosticLines } from '../diagnostics.js';
 import { currentTime, defineCommand, jsonOption, nowOption, pathArgument, stateOption } from '../options.js';
 import { count, print, printJson, tell } from '../output.js';
+import { SECONDARY_HEAD, secondaryRows, serverLines } from '../server-report.js';
 import { publicState, stateFolder } from '../state.js';
 
 type Row = readonly (string | undefined)[];
@@ -26,20 +27,22 @@ const nextText = (next: NextEvent | undefined, now: number) =>
 
 export const status = defineCommand({
   command: 'status [path]',
-  describe: "Show each agent's key, expiry and next event",
+  describe: "Show each agent's key, expiry and next event, and the secondaries' serials",
   builder: (yargs) =>
     yargs.positional('path', pathArgument).options({ state: stateOption, now: nowOption, json: jsonOption }),
   async handler(args) {
     const { now = currentTime() } = args;
-    const [{ loadDomains }, { keyStatus }, { peekServer }] = await Promise.all([
+    const [{ loadDomains }, { keyStatus }, { peekServer }, { readServerStatus }] = await Promise.all([
       import('../sound-domains.js'),
       import('../../zone-tools/status.js'),
       import('../../server/store/peek.js'),
+      import('../../server/admin/status-file.js'),
     ]);
     const { all, sound, errors } = loadDomains(args.path);
     const { agents, discovery } = keyStatus(all, sound, { now, state: await publicState(args) });
     const server = await peekServer(stateFolder(args));
     const zones = [...(server?.zones ?? [])].map(([name, { domain, serial }]) => ({ name, domain, serial }));
+    const running = readServerStatus(stateFolder(args));
 
     for (const error of errors) tell(...diagnosticLines(error));
     if (errors.length > 0) {
@@ -47,7 +50,7 @@ export const status = defineCommand({
       tell(`The inventory has ${count(errors.length, 'error')}, so agents may be missing here.`);
     }
     if (args.json) {
-      printJson({ ok: errors.length === 0, agents, discovery, zones });
+      printJson({ ok: errors.length === 0, agents, discovery, zones, server: running });
       return;
     }
     const tables = [
@@ -66,6 +69,8 @@ export const status = defineCommand({
         ['ZONE', 'SERIAL'],
         zones.map(({ name, serial }) => [name, String(serial)]),
       ),
+      table(SECONDARY_HEAD, running ? secondaryRows(running, currentTime()) : []),
+      server ? serverLines(running) : [],
     ];
     for (const [index, lines] of tables.filter((each) => each.length > 0).entries()) {
       if (index > 0) print('');

@@ -1,0 +1,33 @@
+import { formatEndpoint } from '../dns/endpoint.js';
+import { isNewerSerial } from '../dns/serial.js';
+import type { ServerStatus } from '../server/admin/status.js';
+import { formatDuration } from '../zone-tools/time.js';
+
+export const SECONDARY_HEAD = ['SECONDARY', 'ZONE', 'SERIAL', 'STATE', 'NOTIFY FAILURES', 'LAST ERROR'];
+
+export function secondaryRows({ zones, secondaries }: ServerStatus, now: number): (string | undefined)[][] {
+  const serials = new Map(zones.map(({ name, serial }) => [name, serial]));
+  return secondaries.flatMap((secondary) =>
+    secondary.zones.map(({ zone, serial, current, behindSince = now, error }) => {
+      const ahead = serial !== undefined && isNewerSerial(serial, serials.get(zone) ?? serial);
+      const state = ahead ? 'ahead' : current ? 'current' : `behind ${formatDuration(Math.max(0, now - behindSince))}`;
+      return [formatEndpoint(secondary), zone, serial?.toString(), state, String(secondary.notifyFailures), error];
+    }),
+  );
+}
+
+export const removalText = ({ domain, removed, of }: ServerStatus['heldRemovals'][number]): string =>
+  `the removal of ${removed} of the ${of} agents of ${domain}`;
+
+export function serverLines(status: (ServerStatus & { outdated?: true }) | undefined): string[] {
+  if (!status) return ['No server is running on this state.'];
+  const { listen, outdated, brokenDomains, heldRemovals, commitError, keyError } = status;
+  return [
+    `A server is running on ${listen.map(formatEndpoint).join(', ')}.`,
+    ...(outdated ? ['It cannot write its status, so this one is old. See its log.'] : []),
+    ...(commitError === undefined ? [] : [`It cannot store new versions: ${commitError}`]),
+    ...(keyError === undefined ? [] : [`It cannot update the keys: ${keyError}`]),
+    ...brokenDomains.map((domain) => `Broken: ${domain} stays at its last good version. Run "agentzone check".`),
+    ...heldRemovals.map((held) => `Held: ${removalText(held)}. Undo the edit, or run "agentzone confirm".`),
+  ];
+}

@@ -1,0 +1,101 @@
+import { Counter, Gauge, Registry } from 'prom-client';
+import { formatEndpoint } from '../../dns/endpoint.js';
+import type { ServerStatus } from './status.js';
+
+export type Counts = Readonly<
+  Record<'udpQueries' | 'tcpQueries' | 'connections' | 'limited' | 'axfr' | 'ixfr' | 'refused' | 'failed', number>
+>;
+
+/** A value that is not known is left out. */
+type Sample = readonly [value: number | undefined, labels?: Record<string, string>];
+type Metric = readonly [name: string, help: string, ...samples: Sample[]];
+
+function secondaryMetrics({ zones, secondaries }: ServerStatus, now: number): Metric[] {
+  const serials = new Map(zones.map(({ name, serial }) => [name, serial]));
+  const copies = secondaries.flatMap((secondary) =>
+    secondary.zones.map((copy) => ({ ...copy, labels: { secondary: formatEndpoint(secondary), zone: copy.zone } })),
+  );
+  const each = (read: (copy: (typeof copies)[number]) => number | undefined): Sample[] =>
+    copies.map((copy) => [read(copy), copy.labels]);
+  const lag = (ours?: number, theirs?: number) =>
+    ours === undefined || theirs === undefined ? undefined : (ours - theirs) | 0;
+  return [
+    ['secondary_current', 'Whether the secondary has the current serial.', ...each(({ current }) => Number(current))],
+    [
+      'secondary_serial_lag',
+      "Our serial less the secondary's.",
+      ...each(({ zone, serial }) => lag(serials.get(zone), serial)),
+    ],
+    [
+      'secondary_behind_seconds',
+      'How long the secondary has lacked the current serial.',
+      ...each(({ current, behindSince = now }) => (current ? 0 : Math.max(0, now - behindSince))),
+    ],
+    [
+      'notify_failures_total',
+      'NOTIFY messages that went unanswered or were refused.',
+      ...secondaries.map((secondary): Sample => [secondary.notifyFailures, { secondary: formatEndpoint(secondary) }]),
+    ],
+  ];
+}
+
+const statusMetrics = (status: ServerStatus, now: number): Metric[] => [
+  [
+    'zone_serial',
+    'The serial that is served.',
+    ...status.zones.map(({ name, serial }): Sample => [serial, { zone: name }]),
+  ],
+  ['agents', 'Agents that are published.', [status.agents]],
+  [
+    'next_key_expiry_seconds',
+    'Time until the first current key expires; negative once it has.',
+    [status.nextKeyExpiry === undefined ? undefined : status.nextKeyExpiry - now],
+  ],
+  ['reloads_total', 'Loads of the inventory.', [status.reloads]],
+  ['failed_reloads_total', 'Loads that found an error.', [status.failedReloads]],
+  ['failed_commits_total', 'Versions that could not be stored.', [status.failedCommits]],
+  ['key_state_failing', 'Whether the key state cannot be brought up to date.', [Number(status.keyError !== undefined)]],
+  ['broken_domains', 'Domains kept at their last good version by an error.', [status.brokenDomains.length]],
+  ['held_domains', 'Domains whose removal of agents awaits confirmation.', [status.heldRemovals.length]],
+  ...secondaryMetrics(status, now),
+];
+
+const trafficMetrics = (counts: Counts): Metric[] => [
+  [
+    'queries_total',
+    'Queries received.',
+    [counts.udpQueries, { transport: 'udp' }],
+    [counts.tcpQueries, { transport: 'tcp' }],
+  ],
+  ['tcp_connections', 'Open TCP connections.', [counts.connections]],
+  ['rate_limited_total', 'Responses dropped or truncated by the rate limit.', [counts.limited]],
+  ['transfers_total', 'Zone transfers.', [counts.axfr, { type: 'axfr' }], [counts.ixfr, { type: 'ixfr' }]],
+  ['refused_transfers_total', 'Transfers that were not allowed.', [counts.refused]],
+  ['failed_transfers_total', 'Transfers that broke off.', [counts.failed]],
+];
+
+/** A registry for one scrape, so that a zone that is gone leaves no series behind. */
+export function metricsOf(status: ServerStatus | undefined, counts: Counts | undefined, now: number): Registry {
+  const registry = new Registry();
+  const metrics: Metric[] = [
+    ['ready', 'Whether queries are answered.', [Number(status !== undefined)]],
+    ...(status ? statusMetrics(status, now) : []),
+    ...(counts ? trafficMetrics(counts) : []),
+  ];
+  for (const [name, help, ...samples] of metrics) {
+    const known = samples.filter(([value]) => value !== undefined);
+    if (known.length === 0) continue;
+    const options = {
+      name: `agentzone_${name}`,
+      help,
+      labelNames: Object.keys(known[0]?.[1] ?? {}),
+      registers: [registry],
+    };
+    const metric = name.endsWith('_total') ? new Counter(options) : new Gauge(options);
+    for (const [value, labels = {}] of known) {
+      if (metric instanceof Gauge) metric.set(labels, value ?? 0);
+      else metric.inc(labels, value);
+    }
+  }
+  return registry;
+}

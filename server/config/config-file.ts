@@ -1,0 +1,134 @@
+import { isIP } from 'node:net';
+import { dirname, resolve } from 'node:path';
+import type { z } from 'zod';
+import { formatEndpoint } from '../../dns/endpoint.js';
+import type { Name } from '../../dns/name.js';
+import type { TsigKey } from '../../dns/tsig.js';
+import { byPlace, type Diagnostic } from '../../zone-tools/diagnostic.js';
+import { Failure } from '../../zone-tools/failure.js';
+import { attempt, Fields, isBlank, itemsOf, readValue } from '../../zone-tools/inventory/read/fields.js';
+import { Report } from '../../zone-tools/inventory/read/report.js';
+import { parseDocuments, withPlainSpaces } from '../../zone-tools/inventory/read/yaml-documents.js';
+import type { Node } from '../../zone-tools/inventory/read/yaml-tree.js';
+import type { RateLimit } from '../listen/rate-limit.js';
+import type { ServerOptions } from '../start.js';
+import type { Secondary, TransferRule } from '../transfer/peers.js';
+import { addKeys, type Environment, keysInFile, keysInVariable } from './key-sources.js';
+import * as schema from './schema.js';
+
+export type ServerConfig = Pick<
+  ServerOptions,
+  'listen' | 'admin' | 'secondaries' | 'allowTransfer' | 'catalog' | 'rateLimit'
+>;
+
+type Keys = Map<Name, TsigKey>;
+type KeyAt = (name: Name | undefined, at: number) => TsigKey | undefined;
+
+const SECRET_IN_CONFIG = {
+  message: 'A secret does not belong in the config file.',
+  remedy: 'Name its file or its environment variable under "keys".',
+};
+
+const listOf = <S extends z.ZodType>(report: Report, node: Node | undefined, item: S): z.output<S>[] =>
+  itemsOf(node).flatMap((each) => {
+    const value = readValue(report, each, item);
+    return value === undefined ? [] : [value];
+  });
+
+/** A single value stands for a mapping of its main field. */
+const asMapping = (node: Node, main: string): Node =>
+  node.kind === 'scalar' ? { ...node, kind: 'mapping', children: [{ ...node, key: main }] } : node;
+
+function readKeys(report: Report, node: Node, keys: Keys, environment: Environment): void {
+  const fields = Fields.read(report, asMapping(node, 'file'), schema.keySource);
+  if (!fields) return;
+  if (fields.mentions('env')) fields.exclude('env', ['file']);
+  else fields.require('file', 'Add "file" or "env".');
+  const [file, variable] = [fields.get('file'), fields.get('env')];
+  try {
+    if (variable !== undefined) addKeys(keys, keysInVariable(variable, environment));
+    else if (file !== undefined) addKeys(keys, keysInFile(resolve(dirname(report.file), file), file));
+  } catch (error) {
+    if (!(error instanceof Failure)) throw error;
+    report.error(fields.at(variable === undefined ? 'file' : 'env'), error.code, error.message, error.remedy);
+  }
+}
+
+function readSecondaries(report: Report, list: Node | undefined, keyAt: KeyAt): Secondary[] {
+  const seen = new Map<string, number>();
+  return itemsOf(list).flatMap((node) => {
+    const fields = Fields.read(report, asMapping(node, 'address'), schema.secondary);
+    if (!fields) return [];
+    const [endpoint, source] = [fields.get('address'), fields.get('source')];
+    const key = keyAt(fields.get('key'), fields.at('key'));
+    const from = listOf(report, fields.node('from'), schema.range);
+    if (!endpoint) return [];
+    if (source !== undefined && isIP(source) !== isIP(endpoint.address)) {
+      const message = 'One of "source" and "address" is IPv4 and the other IPv6.';
+      report.error(fields.at('source'), 'invalid-value', message, 'Give a source of the same kind as the address.');
+    }
+    const first = seen.get(formatEndpoint(endpoint));
+    if (first !== undefined) report.twice(fields.at('address'), first, 'duplicate-secondary', 'The secondary');
+    seen.set(formatEndpoint(endpoint), fields.at('address'));
+    return { ...endpoint, key, source, from: from.length > 0 ? from : undefined };
+  });
+}
+
+function readRule(report: Report, node: Node, keyAt: KeyAt): TransferRule[] {
+  const fields = Fields.read(report, asMapping(node, 'from'), schema.transferRule);
+  if (!fields) return [];
+  fields.require('from');
+  const key = keyAt(fields.get('key'), fields.at('key'));
+  return listOf(report, fields.node('from'), schema.range).map((from) => ({ from, key }));
+}
+
+function readRateLimit(report: Report, node: Node | undefined): RateLimit | undefined {
+  const fields = Fields.read(report, node, schema.rateLimit);
+  if (!fields) return undefined;
+  const [responsesPerSecond, slip] = [fields.get('responses_per_second'), fields.get('slip')];
+  const exempt = listOf(report, fields.node('exempt'), schema.range);
+  return responsesPerSecond === undefined ? undefined : { responsesPerSecond, slip, exempt };
+}
+
+function readDocument(report: Report, root: Node | undefined, keys: Keys, environment: Environment): ServerConfig {
+  const fields = Fields.read(report, root, schema.document);
+  if (!fields) return {};
+  const errors = report.errors;
+  for (const node of itemsOf(fields.node('keys'))) readKeys(report, node, keys, environment);
+  const keysAreWhole = report.errors === errors;
+  const keyAt: KeyAt = (name, at) => {
+    if (name === undefined) return undefined;
+    if (!keys.has(name) && keysAreWhole) {
+      const known = keys.size > 0 ? ` The keys are: ${[...keys.keys()].join(', ')}` : '';
+      report.error(at, 'no-tsig-key', 'No TSIG key has this name.', `List its file under "keys".${known}`);
+    }
+    return keys.get(name);
+  };
+  return {
+    listen: listOf(report, fields.node('listen'), schema.listenEndpoint),
+    admin: fields.get('admin'),
+    secondaries: readSecondaries(report, fields.node('secondaries'), keyAt),
+    allowTransfer: itemsOf(fields.node('allow_transfer')).flatMap((node) => readRule(report, node, keyAt)),
+    catalog: fields.get('catalog'),
+    rateLimit: readRateLimit(report, fields.node('rate_limit')),
+  };
+}
+
+/** The config is of no use if there is any error. `known` are keys that the file may name without listing them. */
+export function parseConfig(
+  file: string,
+  typed: string,
+  environment: Environment,
+  known: ReadonlyMap<Name, TsigKey> = new Map(),
+): { config: ServerConfig; errors: Diagnostic[] } {
+  const text = withPlainSpaces(typed);
+  const report = new Report(file, text, false);
+  const roots = attempt(report, 0, () => parseDocuments({ text, base: 0 }))?.filter((root) => !isBlank(root));
+  if (roots?.length === 0) report.error(0, 'empty-file', 'The file has no setting.', 'Add one, or leave out --config.');
+  if (roots?.[1]) report.error(roots[1].at, 'yaml-syntax', 'The file has a second document.', 'Remove the "---".');
+  const config = readDocument(report, roots?.[0], new Map(known), environment);
+  const errors = report
+    .diagnostics()
+    .map((each) => (each.code === 'private-key' ? { ...each, ...SECRET_IN_CONFIG } : each));
+  return { config, errors: errors.sort(byPlace) };
+}

@@ -1,0 +1,81 @@
+/** The config file's fields. No message repeats a value, which may be a misplaced secret. */
+import { isIP } from 'node:net';
+import { z } from 'zod';
+import { parseRange } from '../../dns/address-range.js';
+import { parseEndpoint } from '../../dns/endpoint.js';
+import { DEFAULT_PORTS } from './ports.js';
+import { plainName } from './tsig-keys.js';
+
+/** `read` refuses a text by throwing or by giving undefined. */
+function value<T>(expected: string, remedy: string, read: (text: string) => T | undefined) {
+  const tryRead = (text: string): T | undefined => {
+    try {
+      return read(text);
+    } catch {
+      return undefined;
+    }
+  };
+  return z.string().transform((text, context) => {
+    const result = tryRead(text);
+    if (result !== undefined) return result;
+    context.issues.push({ code: 'custom', input: text, message: `This is not ${expected}.`, params: { remedy } });
+    return z.NEVER;
+  });
+}
+
+const endpoint = (port: number, leastPort = 0) =>
+  value(
+    'an IP address and port',
+    `Write it like 192.0.2.1:${port} or "[2001:db8::1]:${port}", with no host name.`,
+    (text) => {
+      const parsed = parseEndpoint(text, port);
+      return parsed.port >= leastPort ? parsed : undefined;
+    },
+  );
+
+const whole = (least: number, most: number) =>
+  value(`a whole number from ${least} to ${most}`, 'Write digits only.', (text) =>
+    /^\d+$/.test(text) && Number(text) >= least && Number(text) <= most ? Number(text) : undefined,
+  );
+
+const name = value('a plain DNS name', 'Write a name of letters, digits, "-", "_" and dots.', plainName);
+const address = value('an IP address', 'Write it like 192.0.2.1, with no port.', (text) =>
+  isIP(text) ? text : undefined,
+);
+
+export const range = value(
+  'an address or a range',
+  'Write it like 192.0.2.1, 192.0.2.0/24 or 2001:db8::/48, with no port.',
+  (text) => {
+    parseRange(text);
+    return text;
+  },
+);
+
+export const listenEndpoint = endpoint(DEFAULT_PORTS.listen);
+export const keySource = z.object({ file: z.string().optional(), env: z.string().optional() });
+
+export const secondary = z.object({
+  address: endpoint(DEFAULT_PORTS.secondary, 1),
+  key: name.optional(),
+  from: z.array(range).optional(),
+  source: address.optional(),
+});
+
+export const transferRule = z.object({ from: range, key: name.optional() });
+
+export const rateLimit = z.object({
+  responses_per_second: whole(1, 1_000_000),
+  slip: whole(0, 100).optional(),
+  exempt: z.array(range).optional(),
+});
+
+export const document = z.object({
+  listen: z.array(listenEndpoint).optional(),
+  admin: endpoint(DEFAULT_PORTS.admin).optional(),
+  keys: z.array(keySource).optional(),
+  secondaries: z.array(secondary).optional(),
+  allow_transfer: z.array(transferRule).optional(),
+  catalog: name.optional(),
+  rate_limit: rateLimit.optional(),
+});

@@ -1,0 +1,86 @@
+import { existsSync, realpathSync } from 'node:fs';
+import { type Endpoint, formatEndpoint } from '../../dns/endpoint.js';
+import type { Name } from '../../dns/name.js';
+import type { TsigKey } from '../../dns/tsig.js';
+import type { Diagnostic } from '../../zone-tools/diagnostic.js';
+import { Failure } from '../../zone-tools/failure.js';
+import { findInventoryFiles } from '../../zone-tools/inventory/find-files.js';
+import { parseConfig, type ServerConfig } from './config-file.js';
+import { addKeys, type Environment, keysInFile, keysInVariable, readSmallText } from './key-sources.js';
+
+const KEY_VARIABLE = 'AGENTZONE_TSIG_KEY';
+
+export interface ServerFlags {
+  /** The inventory. */
+  readonly path: string;
+  readonly config?: string;
+  readonly listen?: readonly Endpoint[];
+  readonly secondary?: readonly Endpoint[];
+  readonly tsigKeyFile?: string;
+  readonly admin?: Endpoint;
+}
+
+export class ConfigError extends Failure {
+  constructor(
+    file: string,
+    readonly diagnostics: readonly Diagnostic[],
+  ) {
+    super('invalid-config', `the config file ${file} has errors`, 'Mend them, and try again.');
+  }
+}
+
+function refuseInInventory(inventory: string, file: string | undefined, what: string): void {
+  if (file === undefined || !existsSync(file)) return;
+  const taken = findInventoryFiles(inventory).files.filter((each) => existsSync(each));
+  if (!taken.some((each) => realpathSync(each) === realpathSync(file))) return;
+  const message = `the ${what} ${file} lies inside the inventory ${inventory}, where it would be read as a domain`;
+  throw new Failure('config-in-inventory', message, 'Move it out of that folder.');
+}
+
+/** The keys of `--tsig-key-file`, or else of the environment. */
+function flagKeys({ tsigKeyFile }: ServerFlags, environment: Environment): Map<Name, TsigKey> {
+  const keys = new Map<Name, TsigKey>();
+  if (tsigKeyFile !== undefined) addKeys(keys, keysInFile(tsigKeyFile));
+  else if (environment[KEY_VARIABLE] !== undefined) addKeys(keys, keysInVariable(KEY_VARIABLE, environment));
+  return keys;
+}
+
+export function soleKey(keys: readonly TsigKey[]): TsigKey | undefined {
+  if (keys.length < 2) return keys[0];
+  const message = `there are several TSIG keys to choose from: ${keys.map(({ name }) => name).join(', ')}`;
+  throw new Failure('several-tsig-keys', message, 'Give only one, or name the key of each secondary in --config.');
+}
+
+/** Of two at one address and port, the later stays. */
+const distinct = <E extends Endpoint>(endpoints: readonly E[]): E[] => [
+  ...new Map(endpoints.map((each, index) => [each.port === 0 ? index : formatEndpoint(each), each])).values(),
+];
+
+/** The config file with the flags added, and the keys that the flags give. */
+export function readSettings(flags: ServerFlags, environment: Environment): { config: ServerConfig; keys: TsigKey[] } {
+  refuseInInventory(flags.path, flags.config, 'config file');
+  refuseInInventory(flags.path, flags.tsigKeyFile, 'TSIG key file');
+  const known = flagKeys(flags, environment);
+  const keys = [...known.values()];
+  let config: ServerConfig = {};
+  if (flags.config !== undefined) {
+    const parsed = parseConfig(flags.config, readSmallText(flags.config), environment, known);
+    if (parsed.errors.length > 0) throw new ConfigError(flags.config, parsed.errors);
+    config = parsed.config;
+  }
+  const listen = distinct([...(config.listen ?? []), ...(flags.listen ?? [])]);
+  const listed = config.secondaries ?? [];
+  // A flag that repeats a secondary of the file must not take its key away.
+  const added = (flags.secondary ?? [])
+    .filter((flagged) => !listed.some((each) => formatEndpoint(each) === formatEndpoint(flagged)))
+    .map((endpoint) => ({ ...endpoint, key: soleKey(keys) }));
+  return {
+    keys,
+    config: {
+      ...config,
+      listen: listen.length > 0 ? listen : undefined,
+      admin: flags.admin ?? config.admin,
+      secondaries: [...listed, ...distinct(added)],
+    },
+  };
+}
