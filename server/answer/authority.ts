@@ -1,6 +1,7 @@
-import { HEADER_BYTES, Rcode } from '../../dns/wire.js';
+import { Rcode } from '../../dns/wire.js';
 import type { ZoneViews } from '../zone-view.js';
-import { emptyOutcome, lookUp } from './lookup.js';
+import { bareReply, unknownKeyReply } from './bare-reply.js';
+import { lookUp } from './lookup.js';
 import { zonesFromTexts } from './memory-zone.js';
 import { acceptQuery, type Query, type Transport } from './query.js';
 import { type QuestionKey, questionKey, questionOf } from './question-key.js';
@@ -13,11 +14,6 @@ const DERIVED_CACHE_BYTES = 2 * 2 ** 20;
 export interface AuthorityOptions {
   /** Told of each failure that was answered with SERVFAIL. */
   readonly onError?: (error: unknown) => void;
-}
-
-function errorReply(request: Uint8Array, query: Query, rcode: number): Buffer {
-  const question = query.questionEnd > HEADER_BYTES ? questionOf(questionKey(request, query)) : undefined;
-  return renderReply(query, question, emptyOutcome(rcode));
 }
 
 /** Turns the bytes of a query into the bytes of its reply, with no socket involved. */
@@ -46,20 +42,18 @@ export class Authority {
     this.#derived.clear();
   }
 
-  /** Returns undefined if no reply is to be sent. */
+  /** Returns undefined if no reply is to be sent. Transfers are refused, and a signed query gets BADKEY. */
   answer(request: Uint8Array, transport: Transport = 'udp'): Buffer | undefined {
     const query = acceptQuery(request, transport);
-    return query && addressReply(this.#reply(request, query), request, query);
-  }
-
-  #reply(request: Uint8Array, query: Query): Buffer {
-    if (query.rcode !== Rcode.NOERROR) return errorReply(request, query, query.rcode);
+    if (!query) return undefined;
+    if (query.signed) return unknownKeyReply(request, query);
+    if (query.rcode !== Rcode.NOERROR) return bareReply(request, query, query.rcode);
     try {
       const key = questionKey(request, query);
-      return this.#stored.get(key) ?? this.#derived.get(key) ?? this.#build(key, query);
+      return addressReply(this.#stored.get(key) ?? this.#derived.get(key) ?? this.#build(key, query), request, query);
     } catch (error) {
       this.#onError?.(error);
-      return errorReply(request, query, Rcode.SERVFAIL);
+      return bareReply(request, query, Rcode.SERVFAIL);
     }
   }
 

@@ -26,6 +26,8 @@ export interface Query {
   questionEnd: number;
   edns: boolean;
   dnssecOk: boolean;
+  /** It has a TSIG record, which is yet to be checked. */
+  signed: boolean;
   /** The size of the largest reply. */
   limit: number;
 }
@@ -69,7 +71,9 @@ function readSections(bytes: Uint8Array, query: Query): number {
     const data = header + RECORD_HEADER_BYTES;
     if (data > bytes.length) return Rcode.FORMERR;
     at = data + uint16(bytes, header + 8);
-    if (uint16(bytes, header) !== Type.OPT) continue;
+    const type = uint16(bytes, header);
+    if (type === Type.TSIG) query.signed = true;
+    if (type !== Type.OPT) continue;
     const misplaced = query.edns || left > additional || bytes[owner] !== 0;
     // RFC 6891 §7: the FORMERR for a bad OPT record has one too, to show that EDNS itself is understood.
     query.edns = true;
@@ -88,7 +92,14 @@ function readSections(bytes: Uint8Array, query: Query): number {
 export function acceptQuery(bytes: Uint8Array, transport: Transport): Query | undefined {
   const flags = uint16(bytes, 2);
   if (bytes.length < HEADER_BYTES || flags & Flag.qr) return undefined;
-  const query: Query = { rcode: 0, questionEnd: HEADER_BYTES, edns: false, dnssecOk: false, limit: PLAIN_UDP_BYTES };
+  const query: Query = {
+    rcode: 0,
+    questionEnd: HEADER_BYTES,
+    edns: false,
+    dnssecOk: false,
+    signed: false,
+    limit: PLAIN_UDP_BYTES,
+  };
   query.rcode = readSections(bytes, query);
   if (flags & OPCODE_MASK && query.rcode !== Rcode.BADVERS) query.rcode = Rcode.NOTIMP;
   if (transport === 'tcp') query.limit = MAX_MESSAGE_BYTES;

@@ -5,13 +5,17 @@ export interface ConnectionLimits {
   readonly maxConnectionsPerAddress: number;
   /** How long a connection may go without getting an answer. Bytes that complete no query do not count. */
   readonly idleTimeoutMs: number;
+  /** How long a client may leave one message of a transfer untaken. */
+  readonly transferTimeoutMs: number;
 }
 
 interface Entry {
   readonly address: string;
   /** The connections from the same address, this one included. */
   readonly siblings: Set<Socket>;
-  readonly timer: NodeJS.Timeout;
+  timer: NodeJS.Timeout;
+  /** Set while the connection carries a transfer. */
+  onDrop?: (() => void) | undefined;
 }
 
 /**
@@ -23,6 +27,10 @@ export class ConnectionTable {
   readonly #byAddress = new Map<string, Set<Socket>>();
 
   constructor(readonly limits: ConnectionLimits) {}
+
+  get size(): number {
+    return this.#entries.size;
+  }
 
   add(socket: Socket, address: string): void {
     const siblings = this.#byAddress.get(address) ?? new Set();
@@ -44,12 +52,24 @@ export class ConnectionTable {
     entry.siblings.add(socket);
   }
 
+  /** With `onDrop`, the connection carries a transfer and makes way for no other. Transfers have their own limit. */
+  setTransfer(socket: Socket, onDrop: (() => void) | undefined): void {
+    const entry = this.#entries.get(socket);
+    if (!entry) return;
+    const { transferTimeoutMs, idleTimeoutMs } = this.limits;
+    clearTimeout(entry.timer);
+    entry.timer = setTimeout(() => this.#drop(socket), onDrop ? transferTimeoutMs : idleTimeoutMs);
+    entry.onDrop = onDrop;
+  }
+
   dropAll(): void {
     for (const socket of this.#entries.keys()) this.#drop(socket);
   }
 
-  #dropFirst([socket]: Iterable<Socket>): void {
-    if (socket) this.#drop(socket);
+  #dropFirst(sockets: Iterable<Socket>): void {
+    for (const socket of sockets) {
+      if (!this.#entries.get(socket)?.onDrop) return this.#drop(socket);
+    }
   }
 
   #drop(socket: Socket): void {
@@ -60,5 +80,6 @@ export class ConnectionTable {
     entry.siblings.delete(socket);
     if (entry.siblings.size === 0) this.#byAddress.delete(entry.address);
     socket.destroy();
+    entry.onDrop?.();
   }
 }

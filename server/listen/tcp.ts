@@ -2,32 +2,51 @@ import { once } from 'node:events';
 import { createServer, isIPv6, type Server, type Socket } from 'node:net';
 import type { Endpoint } from '../../dns/endpoint.js';
 import { tcpFrame, TcpFrameReader } from '../../dns/tcp-frames.js';
-import type { Authority } from '../answer/authority.js';
 import type { ConnectionTable } from './connection-table.js';
+import type { Responder } from './responder.js';
+import { sendTransfer } from './send-transfer.js';
 
 /** After this many pipelined queries, other clients get a turn. */
 const QUERIES_A_TURN = 128;
 
 /** Answers in order, and reads no further while the client is not taking its answers (RFC 7766 §6.2.1.1). */
-function serve(socket: Socket, authority: Authority, table: ConnectionTable, onError: (error: unknown) => void): void {
+function serve(
+  socket: Socket,
+  address: string,
+  responder: Responder,
+  table: ConnectionTable,
+  onError: (error: unknown) => void,
+): void {
   const frames = new TcpFrameReader();
   let waiting = false;
+  let transfer: Promise<void> | undefined;
 
   /** Returns whether all queries that have arrived are answered. */
   function answerSome(): boolean {
     for (let count = 0; count < QUERIES_A_TURN && !socket.writableNeedDrain; count++) {
       const request = frames.next();
       if (!request) return true;
-      const reply = authority.answer(request, 'tcp');
+      const reply = responder.tcp(request, address);
       if (!reply) continue;
+      if (!Buffer.isBuffer(reply)) {
+        transfer = sendTransfer(socket, reply, table);
+        return false;
+      }
       socket.write(tcpFrame(reply));
       table.markActive(socket);
     }
     return false;
   }
 
+  function awaitTurn(): void {
+    if (transfer) transfer.then(takeTurn, onError);
+    else if (socket.writableNeedDrain) socket.once('drain', () => setImmediate(takeTurn));
+    else setImmediate(takeTurn);
+  }
+
   function takeTurn(): void {
     if (socket.destroyed) return;
+    transfer = undefined;
     socket.cork();
     try {
       waiting = !answerSome();
@@ -39,8 +58,7 @@ function serve(socket: Socket, authority: Authority, table: ConnectionTable, onE
     socket.uncork();
     if (waiting) {
       socket.pause();
-      if (socket.writableNeedDrain) socket.once('drain', () => setImmediate(takeTurn));
-      else setImmediate(takeTurn);
+      awaitTurn();
     } else if (socket.readableEnded) socket.end();
     else socket.resume();
   }
@@ -56,7 +74,7 @@ function serve(socket: Socket, authority: Authority, table: ConnectionTable, onE
 
 export async function openTcp(
   { address, port }: Endpoint,
-  authority: Authority,
+  responder: Responder,
   table: ConnectionTable,
   onError: (error: unknown) => void,
 ): Promise<Server> {
@@ -67,7 +85,7 @@ export async function openTcp(
     if (socket.remoteAddress === undefined) socket.destroy();
     else {
       table.add(socket, socket.remoteAddress);
-      serve(socket, authority, table, onError);
+      serve(socket, socket.remoteAddress, responder, table, onError);
     }
   });
   await once(server.listen({ host: address, port, ipv6Only: isIPv6(address) }), 'listening');

@@ -2,7 +2,7 @@ import { createSocket, type Socket } from 'node:dgram';
 import { once } from 'node:events';
 import { isIPv6 } from 'node:net';
 import type { Endpoint } from '../../dns/endpoint.js';
-import type { Authority } from '../answer/authority.js';
+import type { Responder } from './responder.js';
 
 /** Holds a burst of queries while the event loop is busy. */
 const RECEIVE_BUFFER_BYTES = 8 * 2 ** 20;
@@ -22,7 +22,7 @@ function enlargeReceiveBuffer(socket: Socket): void {
 
 export async function openUdp(
   { address, port }: Endpoint,
-  authority: Authority,
+  responder: Responder,
   onError: (error: unknown) => void,
 ): Promise<Socket> {
   const family = isIPv6(address) ? 6 : 4;
@@ -49,7 +49,7 @@ export async function openUdp(
     // Port 0 cannot be replied to, and send would throw.
     if (congested || client.port === 0) return;
     try {
-      const reply = authority.answer(request, 'udp');
+      const reply = responder.udp(request, client.address);
       if (reply) socket.send(reply, client.port, client.address);
     } catch (error) {
       onError(error);

@@ -1,0 +1,45 @@
+import { Rcode } from '../../dns/wire.js';
+import type { Authority } from '../answer/authority.js';
+import { truncatedReply } from '../answer/bare-reply.js';
+import { acceptQuery } from '../answer/query.js';
+import type { Transfer, TransferService } from '../transfer/service.js';
+import type { RateLimiter } from './rate-limit.js';
+
+/** The authority turns down transfers and signed queries, so other queries need no second look. */
+function isTurnedDown(reply: Buffer): boolean {
+  const rcode = (reply[3] ?? 0) & 0xf;
+  return rcode === Rcode.REFUSED || rcode === Rcode.NOTAUTH;
+}
+
+/** Adds to the authority's answers what depends on who asks. */
+export class Responder {
+  readonly counts = { udpQueries: 0, tcpQueries: 0, limited: 0 };
+
+  constructor(
+    private readonly authority: Authority,
+    private readonly transfers?: TransferService,
+    private readonly limiter?: RateLimiter,
+  ) {}
+
+  udp(request: Buffer, address: string): Buffer | undefined {
+    this.counts.udpQueries++;
+    let reply = this.authority.answer(request, 'udp');
+    if (!reply) return undefined;
+    const served = isTurnedDown(reply) ? this.transfers?.answer(request, 'udp', address) : undefined;
+    if (served) reply = served.reply;
+    if (!this.limiter || served?.trusted) return reply;
+
+    const verdict = this.limiter.judge(reply, address, performance.now());
+    if (verdict === 'send') return reply;
+    this.counts.limited++;
+    const query = verdict === 'slip' ? acceptQuery(request, 'udp') : undefined;
+    return query && truncatedReply(request, query);
+  }
+
+  tcp(request: Buffer, address: string): Buffer | Transfer | undefined {
+    this.counts.tcpQueries++;
+    const reply = this.authority.answer(request, 'tcp');
+    const served = reply && isTurnedDown(reply) ? this.transfers?.answer(request, 'tcp', address) : undefined;
+    return served?.transfer ?? served?.reply ?? reply;
+  }
+}

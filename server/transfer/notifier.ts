@@ -1,0 +1,56 @@
+import type { Endpoint } from '../../dns/endpoint.js';
+import { keyToName, type NameKey } from '../../dns/name.js';
+import { Type } from '../../dns/record.js';
+import { apexRecords } from '../answer/zone-search.js';
+import type { Log } from '../log.js';
+import type { Snapshot } from '../store/snapshot.js';
+import { sourceFor } from './ask-secondary.js';
+import type { Secondary, SecondaryStatus } from './peers.js';
+import { SecondaryFeed } from './secondary-feed.js';
+
+export interface NotifierOptions {
+  readonly secondaries: readonly Secondary[];
+  /** Where this server listens. */
+  readonly endpoints: readonly Endpoint[];
+  readonly log: Log;
+  /** Called when a secondary's reply, or the lack of one, has changed `status()`. */
+  readonly onChange: () => void;
+}
+
+/** Sends NOTIFY (RFC 1996) to the configured secondaries, and to nobody else: NS records are not followed. */
+export class Notifier {
+  readonly #feeds: SecondaryFeed[];
+  readonly #serials = new Map<NameKey, number>();
+
+  constructor({ secondaries, endpoints, log, onChange }: NotifierOptions) {
+    this.#feeds = secondaries.map(
+      (secondary) => new SecondaryFeed({ ...secondary, source: sourceFor(secondary, endpoints) }, log, onChange),
+    );
+  }
+
+  /** Announces each zone whose serial is new. The snapshot is not read after this returns. */
+  update({ zones }: Snapshot): void {
+    if (this.#feeds.length === 0) return;
+    for (const apex of this.#serials.keys()) {
+      if (zones.has(apex)) continue;
+      this.#serials.delete(apex);
+      for (const feed of this.#feeds) feed.forget(keyToName(apex));
+    }
+    for (const [apex, view] of zones) {
+      const { serial } = view.zone;
+      if (this.#serials.get(apex) === serial) continue;
+      const soa = apexRecords(view).find(({ type }) => type === Type.SOA);
+      if (!soa) throw new Error(`${keyToName(apex)} has no SOA record`);
+      this.#serials.set(apex, serial);
+      for (const feed of this.#feeds) feed.announce({ serial, soa: { ...soa, name: keyToName(apex) } });
+    }
+  }
+
+  status(): SecondaryStatus[] {
+    return this.#feeds.map((feed) => feed.status());
+  }
+
+  close(): void {
+    for (const feed of this.#feeds) feed.close();
+  }
+}

@@ -1,0 +1,51 @@
+import { decodeMessage } from '../../dns/message.js';
+import { OPT_BYTES } from '../../dns/message-writer.js';
+import { Type } from '../../dns/record.js';
+import { readSoa } from '../../dns/soa.js';
+import type { TsigExchange } from '../../dns/tsig.js';
+import { Flag, Rcode } from '../../dns/wire.js';
+import { bareReply, truncatedReply } from '../answer/bare-reply.js';
+import type { Query } from '../answer/query.js';
+
+/** A request whose signature, if it had one, is verified and taken off. Makes the replies to it. */
+export class PeerRequest {
+  constructor(
+    readonly bytes: Buffer,
+    readonly query: Query,
+    readonly address: string,
+    readonly tsig: TsigExchange | undefined,
+    private readonly now: () => number,
+  ) {}
+
+  /** The version that an IXFR client holds (RFC 1995 §3), or undefined if it does not say. */
+  heldSerial(): number | undefined {
+    try {
+      const soa = decodeMessage(this.bytes).authority.find(({ type }) => type === Type.SOA);
+      return soa && readSoa(soa.data).serial;
+    } catch {
+      return undefined;
+    }
+  }
+
+  /** Signs the reply if the request was signed. With no room for that, the client is sent to TCP (RFC 8945 §5.3). */
+  seal(reply: Buffer): Buffer {
+    const fits = reply.length + (this.tsig?.bytes ?? 0) <= this.query.limit;
+    const message = fits ? reply : truncatedReply(this.bytes, this.query);
+    return this.tsig?.sign(message, this.now()) ?? message;
+  }
+
+  error(rcode: number): Buffer {
+    return this.seal(bareReply(this.bytes, this.query, rcode));
+  }
+
+  /** Gives a message of a transfer this client's header, question and OPT record. */
+  transferMessage(shared: Buffer): Buffer {
+    const { questionEnd, edns } = this.query;
+    const frame = bareReply(this.bytes, this.query, Rcode.NOERROR);
+    const opt = frame.subarray(frame.length - (edns ? OPT_BYTES : 0));
+    const message = Buffer.concat([frame.subarray(0, questionEnd), shared.subarray(questionEnd), opt]);
+    message.writeUInt16BE(frame.readUInt16BE(2) | Flag.aa, 2);
+    message.writeUInt16BE(shared.readUInt16BE(6), 6);
+    return this.seal(message);
+  }
+}

@@ -1,0 +1,84 @@
+import type { Name } from '../../dns/name.js';
+import type { ResourceRecord } from '../../dns/record.js';
+import { isNewerSerial } from '../../dns/serial.js';
+import type { SecondaryZoneStatus } from './peers.js';
+
+const FIRST_POLL_MS = 10;
+const FIRST_RETRY_MS = 1000;
+const LONGEST_WAIT_MS = 60_000;
+
+export interface ZoneVersion {
+  readonly soa: ResourceRecord;
+  readonly serial: number;
+}
+
+/** How far one secondary is with one zone, and when it is next told or asked. Times are on a steady clock, in ms. */
+export class ZoneProgress {
+  notifyAt = 0;
+  pollAt = Infinity;
+  #seen: number | undefined;
+  #behindSince: number | undefined;
+  #notifies = 0;
+  #acknowledged = false;
+  /** Polls thin out as this moment recedes. */
+  #expectedSince = 0;
+  #notifyError: string | undefined;
+  #pollError: string | undefined;
+
+  constructor(public version: ZoneVersion) {}
+
+  get zone(): Name {
+    return this.version.soa.name;
+  }
+
+  get current(): boolean {
+    return this.#seen === this.version.serial;
+  }
+
+  announce(version: ZoneVersion, now: number): void {
+    this.version = version;
+    this.notifyAt = this.#expectedSince = now;
+    this.#notifies = 0;
+    this.#acknowledged = false;
+  }
+
+  /** NOTIFY is repeated until it is acknowledged (RFC 1996 §3.6), and then until the secondary has the version. */
+  notified(version: ZoneVersion, error: string | undefined, now: number): void {
+    this.#notifyError = error;
+    if (version !== this.version) return;
+    const first = this.#notifies === 0;
+    this.notifyAt = now + Math.min(FIRST_RETRY_MS * 2 ** this.#notifies++, LONGEST_WAIT_MS);
+    if (first || (!error && !this.#acknowledged)) {
+      this.#expectedSince = now;
+      this.pollAt = now + FIRST_POLL_MS;
+    }
+    this.#acknowledged ||= !error;
+    this.#settle(now);
+  }
+
+  /** `serial` is undefined if the secondary does not serve the zone. */
+  answered(serial: number | undefined, error: string | undefined, now: number): void {
+    this.#seen = serial;
+    const ahead = serial !== undefined && isNewerSerial(serial, this.version.serial);
+    this.polled(ahead ? 'its serial is ahead of ours: make it transfer the zone anew' : error, now);
+  }
+
+  polled(error: string | undefined, now: number): void {
+    this.#pollError = error;
+    const wait = this.current ? LONGEST_WAIT_MS : Math.max((now - this.#expectedSince) / 4, FIRST_POLL_MS);
+    this.pollAt = now + Math.min(wait, LONGEST_WAIT_MS);
+    this.#settle(now);
+  }
+
+  /** `unixNow` dates a lag that has not been seen before. */
+  status(unixNow: number): SecondaryZoneStatus {
+    const { zone, current } = this;
+    const behindSince = (this.#behindSince = current ? undefined : (this.#behindSince ?? Math.floor(unixNow)));
+    return { zone, serial: this.#seen, current, behindSince, error: this.#notifyError ?? this.#pollError };
+  }
+
+  #settle(now: number): void {
+    if (this.current && this.#acknowledged && !this.#notifyError) this.notifyAt = Infinity;
+    else if (this.notifyAt === Infinity) this.announce(this.version, now);
+  }
+}
