@@ -4,7 +4,8 @@ import { CLASS_IN, type NodeRecord, Type } from '../../dns/record.js';
 import { wireAncestor, wireKey, type WireName } from '../../dns/wire-name.js';
 import { Rcode } from '../../dns/wire.js';
 import type { ZoneView, ZoneViews } from '../zone-view.js';
-import { apexRecords, searchZone, zoneFor } from './zone-search.js';
+import { type Denial, denialOf, type Link } from './denial.js';
+import { apexRecords, searchZone, wildcardAt, zoneFor } from './zone-search.js';
 
 /** More aliases than this in a row are left for the resolver to follow. */
 const MAX_ALIASES = 16;
@@ -47,49 +48,101 @@ export const emptyOutcome = (rcode: number): Outcome => ({
   extra: [],
 });
 
+/** One question's way through one zone. */
+interface Search {
+  readonly outcome: Outcome;
+  readonly zone: ZoneView;
+  readonly type: number;
+  /** Present if the zone is signed and the asker set DO, so that signatures and proofs go into the reply. */
+  readonly denial: Denial | undefined;
+}
+
 const ofType = (records: readonly NodeRecord[], type: number): NodeRecord[] =>
   records.filter((record) => record.type === type);
 
+/** An RRset, and then its signatures if they are wanted. The two are never parted (RFC 4035 §3.1.1). */
+function rrsetOf({ denial }: Search, node: readonly NodeRecord[], type: number): NodeRecord[] {
+  const records = ofType(node, type);
+  if (!denial || records.length === 0) return records;
+  for (const record of node)
+    if (record.type === Type.RRSIG && record.data.readUInt16BE() === type) records.push(record);
+  return records;
+}
+
 const targetOf = (record: NodeRecord): WireName => record.data.toString('latin1');
 
-function deny(outcome: Outcome, zone: ZoneView, name: WireName, key: NameKey): void {
-  const soa = apexRecords(zone).find((record) => record.type === Type.SOA);
+function addProof({ outcome: { authority } }: Search, ...links: readonly Link[]): void {
+  for (const link of links) {
+    const isSame = ({ owner, records }: RRset): boolean =>
+      owner === link.owner && records[0]?.type === link.records[0]?.type;
+    if (!authority.some(isSame)) authority.push(link);
+  }
+}
+
+/** `encloser` is given if the name itself does not exist. */
+function deny(search: Search, name: WireName, key: NameKey, encloser?: NameKey): void {
+  const { outcome, zone, denial } = search;
+  const records = rrsetOf(search, apexRecords(zone), Type.SOA);
+  const [soa] = records;
   if (!soa) throw new Error('the zone has no SOA record');
   // RFC 2308 §3: the lesser of the SOA's TTL and its last field.
   const ttl = Math.min(soa.ttl, soa.data.readUInt32BE(soa.data.length - 4));
   const owner = wireAncestor(name, key, zone.apex.length);
-  outcome.authority.push({ owner, records: [{ type: Type.SOA, ttl, data: soa.data }] });
+  outcome.authority.unshift({ owner, records: records.map(({ type, data }) => ({ type, ttl, data })) });
+  if (denial) addProof(search, ...(encloser === undefined ? [denial.typesAt(key)] : denial.noName(key, encloser)));
 }
 
-function addAddresses(outcome: Outcome, zone: ZoneView, nameServers: readonly NodeRecord[], cut?: NameKey): void {
-  for (const owner of nameServers.map(targetOf)) {
+function addAddresses(search: Search, nameServers: readonly NodeRecord[], cut?: NameKey): void {
+  const { outcome, zone } = search;
+  for (const owner of ofType(nameServers, Type.NS).map(targetOf)) {
     const key = wireKey(owner);
-    const node = key.startsWith(zone.apex) ? zone.node(key) : undefined;
-    const records = node ? unpackNode(node).filter(({ type }) => type === Type.A || type === Type.AAAA) : [];
+    const packed = key.startsWith(zone.apex) ? zone.node(key) : undefined;
+    const node = packed ? unpackNode(packed) : [];
+    const records = [...rrsetOf(search, node, Type.A), ...rrsetOf(search, node, Type.AAAA)];
     const section = cut !== undefined && key.startsWith(cut) ? outcome.glue : outcome.extra;
     if (records.length > 0) section.push({ owner, records });
   }
 }
 
+function refer(search: Search, owner: WireName, cut: NameKey, node: readonly NodeRecord[]): void {
+  const { outcome, denial } = search;
+  outcome.authoritative = outcome.answer.length > 0;
+  outcome.authority.unshift({ owner, records: ofType(node, Type.NS) });
+  if (denial) {
+    // RFC 4035 §3.1.4: the DS records, or the proof that there are none.
+    const records = rrsetOf(search, node, Type.DS);
+    addProof(search, records.length > 0 ? { owner, records } : denial.typesAt(cut));
+  }
+  addAddresses(search, node, cut);
+}
+
+/** What `node`, the records at `source`, holds of the type in question. */
+function select(search: Search, node: readonly NodeRecord[], source: NameKey): NodeRecord[] {
+  const { zone, type } = search;
+  // RFC 8482 §4.1: ANY gets one RRset.
+  if (type === Type.ANY) return rrsetOf(search, node, node.find((record) => record.type !== Type.RRSIG)?.type ?? type);
+  // A name's NSEC record and that record's signatures are kept in the chain.
+  const chain = (type === Type.NSEC || type === Type.RRSIG) && node.length > 0 ? denialOf(zone) : undefined;
+  return rrsetOf(search, chain && !chain.hashed ? [...node, ...chain.typesAt(source).records] : node, type);
+}
+
 /** Adds what the zone says about one name. Returns the next name if this one is an alias to follow. */
-function answerName(outcome: Outcome, zone: ZoneView, name: WireName, key: NameKey, type: number): WireName | null {
+function answerName(search: Search, name: WireName, key: NameKey): WireName | null {
+  const { outcome, zone, type, denial } = search;
   const match = searchZone(zone, key, type);
   const { answer } = outcome;
   if (match.kind === 'absent') {
     outcome.rcode = Rcode.NXDOMAIN; // RFC 6604 §3: the last name of a chain decides.
-    deny(outcome, zone, name, key);
+    deny(search, name, key, match.encloser);
     return null;
   }
   if (match.kind === 'delegation') {
-    const records = ofType(match.records, Type.NS);
-    outcome.authoritative = answer.length > 0;
-    outcome.authority.push({ owner: wireAncestor(name, key, match.owner.length), records });
-    addAddresses(outcome, zone, records, match.owner);
+    refer(search, wireAncestor(name, key, match.owner.length), match.owner, match.records);
     return null;
   }
   if (match.kind === 'dname') {
     const owner = wireAncestor(name, key, match.owner.length);
-    addOnce(answer, owner, [match.record]);
+    addOnce(answer, owner, rrsetOf(search, match.records, Type.DNAME));
     const target = name.slice(0, -owner.length) + targetOf(match.record);
     if (target.length > MAX_NAME_BYTES) {
       outcome.rcode = Rcode.YXDOMAIN; // RFC 6672 §2.2
@@ -100,17 +153,19 @@ function answerName(outcome: Outcome, zone: ZoneView, name: WireName, key: NameK
     return type === Type.CNAME || type === Type.ANY ? null : target;
   }
 
-  // RFC 8482 §4.1: ANY gets one RRset.
-  const records = ofType(match.records, type === Type.ANY ? (match.records[0]?.type ?? type) : type);
-  const alias = records.length > 0 ? undefined : match.records.find((record) => record.type === Type.CNAME);
+  const encloser = match.kind === 'wildcard' ? match.encloser : undefined;
+  const records = select(search, match.records, encloser === undefined ? key : wildcardAt(encloser));
+  const aliases = records.length > 0 ? [] : rrsetOf(search, match.records, Type.CNAME);
+  const [alias] = aliases;
   if (!alias && records.length === 0) {
-    deny(outcome, zone, name, key);
+    deny(search, name, key, encloser);
     return null;
   }
   // An alias answers every type; TXT is the one that agents are asked for.
   if (answer.length === 0) outcome.stored = match.kind === 'exact' && (!alias || type === Type.TXT);
-  addOnce(answer, name, alias ? [alias] : records);
-  if (type === Type.NS && !alias) addAddresses(outcome, zone, records);
+  addOnce(answer, name, alias ? aliases : records);
+  if (denial && encloser !== undefined) addProof(search, denial.noCloserMatch(key, encloser));
+  if (type === Type.NS && !alias) addAddresses(search, records);
   return alias ? targetOf(alias) : null;
 }
 
@@ -121,7 +176,7 @@ function addOnce(section: RRset[], owner: WireName, records: readonly NodeRecord
   if (!section.some(isSame)) section.push({ owner, records });
 }
 
-export function lookUp(zones: ZoneViews, question: WireQuestion): Outcome {
+export function lookUp(zones: ZoneViews, question: WireQuestion, dnssecOk = false): Outcome {
   const { type } = question;
   if (type === Type.OPT || type === Type.TSIG) return emptyOutcome(Rcode.FORMERR);
   if (UNIMPLEMENTED_TYPES.includes(type)) return emptyOutcome(Rcode.NOTIMP);
@@ -133,13 +188,14 @@ export function lookUp(zones: ZoneViews, question: WireQuestion): Outcome {
 
   const outcome = emptyOutcome(Rcode.NOERROR);
   outcome.authoritative = true;
+  const search = { outcome, zone, type, denial: dnssecOk ? denialOf(zone) : undefined };
   const seen: NameKey[] = [];
-  for (let name = answerName(outcome, zone, question.name, key, type); name !== null;) {
+  for (let name = answerName(search, question.name, key); name !== null;) {
     seen.push(key);
     key = wireKey(name);
     // A resolver does not trust what one zone's answer says of another, so a chain ends at the zone's edge.
     if (seen.includes(key) || seen.length >= MAX_ALIASES || zoneFor(zones, key, type) !== zone) break;
-    name = answerName(outcome, zone, name, key, type);
+    name = answerName(search, name, key);
   }
   return outcome;
 }

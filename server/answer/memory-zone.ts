@@ -1,3 +1,5 @@
+import { chainKey, type ChainKey, isChainKey } from '../../dns/chain-key.js';
+import { NSEC3_PARAMETERS } from '../../dns/dnssec.js';
 import { type MasterProblem, type MasterRecord, parseMasterFile } from '../../dns/master-file.js';
 import { type NameKey, nameKey, parentKey } from '../../dns/name.js';
 import { compareNodeRecords, packNode } from '../../dns/node.js';
@@ -11,23 +13,59 @@ const distinct = (records: readonly NodeRecord[]): NodeRecord[] =>
     return !previous || compareNodeRecords(previous, record) !== 0;
   });
 
+const isLink = ({ type, data }: NodeRecord): boolean =>
+  [Type.NSEC, Type.NSEC3].some((link) => link === (type === Type.RRSIG ? data.readUInt16BE() : type));
+
+/** The last of the sorted `keys` that is not above `wanted`. The chain is a ring, so the last one covers the rest. */
+function covering(keys: readonly ChainKey[], wanted: ChainKey): ChainKey | undefined {
+  let [low, high] = [0, keys.length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if ((keys[middle] as ChainKey) <= wanted) low = middle + 1;
+    else high = middle;
+  }
+  return keys.at(low - 1);
+}
+
 /** All of `records` must be at or below `apex`. */
 export function memoryZone(apex: NameKey, records: Iterable<ResourceRecord>): ZoneView {
   const owners = new Map<NameKey, NodeRecord[]>();
   const ancestors = new Set<NameKey>();
   for (const record of records) {
-    let key = nameKey(record.name);
+    const link = isLink(record);
+    let key = link ? chainKey(apex, nameKey(record.name)) : nameKey(record.name);
     const siblings = owners.get(key);
     if (siblings) siblings.push(record);
     else owners.set(key, [record]);
-    while (key.length > apex.length) ancestors.add((key = parentKey(key)));
+    while (!link && key.length > apex.length) ancestors.add((key = parentKey(key)));
   }
   const nodes = new Map([...owners].map(([key, owned]) => [key, packNode(distinct(owned))]));
-  return { apex, node: (key) => nodes.get(key), hasDescendant: (key) => ancestors.has(key) };
+  const chain = [...nodes.keys()].filter((key) => isChainKey(apex, key)).sort();
+  return {
+    apex,
+    node: (key) => nodes.get(key),
+    hasDescendant: (key) => ancestors.has(key),
+    link(wanted) {
+      const key = covering(chain, wanted);
+      const node = key === undefined ? undefined : nodes.get(key);
+      return key !== undefined && node ? { key, node } : undefined;
+    },
+  };
 }
 
 const located = ({ file, line, column }: MasterProblem | MasterRecord, text: string): string =>
   `${file}, line ${line}, column ${column}: ${text}`;
+
+function checkChain(records: readonly MasterRecord[]): void {
+  const hashed = records.filter(({ type }) => type === Type.NSEC3 || type === Type.NSEC3PARAM);
+  const odd = hashed.find(({ data }) => !data.subarray(0, NSEC3_PARAMETERS.length).equals(NSEC3_PARAMETERS));
+  if (odd) {
+    const remedy = 'sign the zone with the parameters "1 0 0 -" (RFC 9276), or with NSEC';
+    throw new Error(located(odd, `NSEC3 with a salt, extra iterations or opt-out is not served: ${remedy}`));
+  }
+  const plain = hashed.length > 0 && records.find(({ type }) => type === Type.NSEC);
+  if (plain) throw new Error(located(plain, 'the zone has both NSEC and NSEC3 records: sign it with one of the two'));
+}
 
 function zoneFromText(text: string, file: string): ZoneView {
   const { records, problems } = parseMasterFile(text, { file });
@@ -42,6 +80,7 @@ function zoneFromText(text: string, file: string): ZoneView {
   const apex = nameKey(soa.name);
   const stray = records.find(({ name }) => !nameKey(name).startsWith(apex));
   if (stray) throw new Error(located(stray, `${stray.name} is outside the zone ${soa.name}: remove the record`));
+  checkChain(records);
   return memoryZone(apex, records);
 }
 

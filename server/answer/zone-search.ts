@@ -10,7 +10,7 @@ export type Match =
   | { kind: 'wildcard'; records: readonly NodeRecord[]; encloser: NameKey }
   | { kind: 'absent'; encloser: NameKey }
   | { kind: 'delegation'; records: readonly NodeRecord[]; owner: NameKey }
-  | { kind: 'dname'; record: NodeRecord; owner: NameKey };
+  | { kind: 'dname'; records: readonly NodeRecord[]; record: NodeRecord; owner: NameKey };
 
 const apexes = new WeakMap<ZoneView, readonly NodeRecord[]>();
 
@@ -20,6 +20,12 @@ export function apexRecords(zone: ZoneView): readonly NodeRecord[] {
   if (!records) apexes.set(zone, (records = unpackNode(Buffer.from(zone.node(zone.apex) ?? []))));
   return records;
 }
+
+/** The name one label below `ancestor` on the way to `key`. */
+export const childToward = (ancestor: NameKey, key: NameKey): NameKey =>
+  key.slice(0, key.indexOf('\0', ancestor.length) + 1);
+
+export const wildcardAt = (encloser: NameKey): NameKey => `${encloser}*\0`;
 
 function recordsAt(zone: ZoneView, key: NameKey): readonly NodeRecord[] | undefined {
   const node = zone.node(key);
@@ -49,12 +55,12 @@ export function searchZone(zone: ZoneView, key: NameKey, type: number): Match {
   let records = apexRecords(zone);
   while (owner.length < key.length) {
     const dname = records.find((record) => record.type === Type.DNAME);
-    if (dname) return { kind: 'dname', record: dname, owner };
+    if (dname) return { kind: 'dname', records, record: dname, owner };
 
-    const child = key.slice(0, key.indexOf('\0', owner.length) + 1);
+    const child = childToward(owner, key);
     const below = recordsAt(zone, child);
     if (!below) {
-      const wildcard = recordsAt(zone, `${owner}*\0`);
+      const wildcard = recordsAt(zone, wildcardAt(owner));
       return wildcard ? { kind: 'wildcard', records: wildcard, encloser: owner } : { kind: 'absent', encloser: owner };
     }
     owner = child;
