@@ -1,3 +1,5 @@
+import { writeSync } from 'node:fs';
+import { constants } from 'node:os';
 import { join } from 'node:path';
 import { Failure, reasonOf } from '../../zone-tools/failure.js';
 import { stampOf } from '../../zone-tools/state/stamped-files.js';
@@ -16,6 +18,18 @@ const TICK_MS = 50;
 const RETRY_SECONDS = 2;
 
 const clock = (): number => Math.floor(Date.now() / 1000);
+
+/** LMDB prints a failed write to standard error with no line end, which would spoil the next line of a JSON log. */
+function endLmdbLine(error: unknown): void {
+  // Only its errors have a number for a code. A short write gives EIO, and prints nothing.
+  const { code } = error as { code?: unknown };
+  if (typeof code !== 'number' || code <= 0 || code === constants.errno.EIO) return;
+  try {
+    writeSync(2, '\n');
+  } catch {
+    // Standard error may be on the same full disk.
+  }
+}
 
 /** Drives a `Publisher` from the real files and the real clock. */
 export class PublisherService {
@@ -101,6 +115,7 @@ export class PublisherService {
       this.#retryAt = now + RETRY_SECONDS;
       this.#commitError = reasonOf(error);
       this.#counts.failedCommits++;
+      endLmdbLine(error);
       this.log.error(
         { reason: reasonOf(error) },
         'cannot commit a new version: the last one stays served, and this is retried',
