@@ -59,7 +59,7 @@ export class Authority {
 
   #build(key: QuestionKey, query: Query): Buffer {
     const question = questionOf(key);
-    const outcome = lookUp(this.#zones, question);
+    const outcome = lookUp(this.#zones, question, query.dnssecOk);
     const reply = renderReply(query, question, outcome);
     (outcome.stored ? this.#stored : this.#derived).set(key, reply);
     return reply;

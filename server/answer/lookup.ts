@@ -176,7 +176,7 @@ function addOnce(section: RRset[], owner: WireName, records: readonly NodeRecord
   if (!section.some(isSame)) section.push({ owner, records });
 }
 
-export function lookUp(zones: ZoneViews, question: WireQuestion, dnssecOk = false): Outcome {
+export function lookUp(zones: ZoneViews, question: WireQuestion, dnssecOk: boolean): Outcome {
   const { type } = question;
   if (type === Type.OPT || type === Type.TSIG) return emptyOutcome(Rcode.FORMERR);
   if (UNIMPLEMENTED_TYPES.includes(type)) return emptyOutcome(Rcode.NOTIMP);
