@@ -1,8 +1,8 @@
 /** How commands learn of a running server, with no port to configure. */
-import { readFileSync, readlinkSync, renameSync, rmSync, statSync, utimesSync, writeFileSync } from 'node:fs';
-import { hostname } from 'node:os';
+import { readFileSync, renameSync, rmSync, statSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Failure, reasonOf, systemCode } from '../../zone-tools/failure.js';
+import { hasEnded, identifyThread, type ThreadIdentity } from '../../zone-tools/state/thread-identity.js';
 import type { Log } from '../log.js';
 import type { ServerStatus } from './status.js';
 
@@ -11,28 +11,24 @@ const SILENCE_MS = 15_000;
 const COALESCE_MS = 25;
 
 interface Content {
-  readonly pid: number;
-  readonly host: string;
+  readonly writer: ThreadIdentity;
   readonly writtenMs: number;
   readonly status: ServerStatus;
 }
 
 const pathIn = (state: string): string => join(state, 'server', 'status.json');
 
-function orUndefined<T>(step: () => T): T | undefined {
+function tryTo(step: () => void): void {
   try {
-    return step();
+    step();
   } catch {
-    return undefined;
+    // Readers then take the file's age for the server's end.
   }
 }
 
-/** Where a process id has its meaning. Containers may share a host name. */
-const thisHost = (): string => `${hostname()} ${orUndefined(() => readlinkSync('/proc/self/ns/pid')) ?? ''}`;
-
 export class StatusFile {
   readonly #path: string;
-  readonly #host = thisHost();
+  readonly #writer = identifyThread();
   readonly #heartbeat = setInterval(() => this.changed(), HEARTBEAT_MS).unref();
   #pause: NodeJS.Timeout | undefined;
   #due = false;
@@ -63,13 +59,13 @@ export class StatusFile {
     this.#closed = true;
     clearInterval(this.#heartbeat);
     clearTimeout(this.#pause);
-    for (const path of [this.#path, `${this.#path}.tmp`]) orUndefined(() => rmSync(path));
+    for (const path of [this.#path, `${this.#path}.tmp`]) tryTo(() => rmSync(path));
   }
 
   /** With no fsync: the file means nothing after a power cut. */
   #write(): void {
     try {
-      const content: Content = { pid: process.pid, host: this.#host, writtenMs: Date.now(), status: this.status() };
+      const content: Content = { writer: this.#writer, writtenMs: Date.now(), status: this.status() };
       writeFileSync(`${this.#path}.tmp`, JSON.stringify(content));
       renameSync(`${this.#path}.tmp`, this.#path);
       this.#failing = false;
@@ -78,17 +74,8 @@ export class StatusFile {
         this.log.warn({ reason: reasonOf(error) }, 'cannot write the status file: commands see an old status');
       this.#failing = true;
       // A new time stamp needs no room on the disk, and shows that the server lives.
-      orUndefined(() => utimesSync(this.#path, new Date(), new Date()));
+      tryTo(() => utimesSync(this.#path, new Date(), new Date()));
     }
-  }
-}
-
-function isGone({ pid, host }: Content): boolean {
-  try {
-    if (host === thisHost()) process.kill(pid, 0);
-    return false;
-  } catch (error) {
-    return systemCode(error) === 'ESRCH';
   }
 }
 
@@ -99,7 +86,7 @@ export function readServerStatus(state: string, nowMs = Date.now()): (ServerStat
     const { mtimeMs } = statSync(path);
     if (nowMs - mtimeMs > SILENCE_MS) return undefined;
     const content = JSON.parse(readFileSync(path, 'utf8')) as Content;
-    if (isGone(content)) return undefined;
+    if (content.writer.place === identifyThread().place && hasEnded(content.writer)) return undefined;
     return mtimeMs - content.writtenMs > SILENCE_MS ? { ...content.status, outdated: true } : content.status;
   } catch (error) {
     if (error instanceof SyntaxError || systemCode(error) === 'ENOENT') return undefined;

@@ -92,7 +92,7 @@ function bind(feed: Feed): string[] {
       'recursion no;',
       ...access,
       `catalog-zones { zone "${catalog}" default-primaries ${primaries} min-update-interval 1; };`,
-      ...zone(catalog, ['allow-query { localhost; ' + notifiers.join('; ') + '; };']),
+      ...zone(catalog, [`allow-query { localhost; ${notifiers.join('; ')}; };`]),
     ]),
     '};',
   ];

@@ -8,8 +8,9 @@ const MIN_SECRET_BYTES = 16;
 const MAKE_ONE = 'Make a key with `tsig-keygen NAME` or `keymgr -t NAME`.';
 const FORMS = 'Give the output of `tsig-keygen` or `keymgr -t`, an NSD "key:" block, or algorithm:name:secret.';
 
-/** A comment, a quoted text, a mark or a word. A word may hold "//", as Base64 does. */
-const TOKEN = /((?:#|\/\/).*|\/\*[^]*?(?:\*\/|$))|"([^"\r\n]*)"|'([^'\r\n]*)'|[{};"']|[^\s{};"']+/g;
+/** A comment, a quoted text, a mark or a word. Base64 may hold "//", and in Knot's files it has no quotes. */
+const TOKEN =
+  /((?:#|(?<!secret:[ \t]{1,80})\/\/).*|\/\*[^]*?(?:\*\/|$))|"([^"\r\n]*)"|'([^'\r\n]*)'|[{};"']|[^\s{};"']+/g;
 
 interface Token {
   readonly text: string;
