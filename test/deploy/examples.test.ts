@@ -1,0 +1,48 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { load } from 'js-yaml';
+import { expect, it } from 'vitest';
+import { dig, freePort } from '../interop/peers.js';
+import { describeWithPeers } from '../interop/with-peers.js';
+import { ROOT, startCli } from '../support/cli.js';
+import { tempFolder, writeFiles } from '../support/folder.js';
+import { Program, run } from '../support/programs.js';
+
+const read = (name) => readFileSync(`${ROOT}deploy/${name}`, 'utf8');
+
+describeWithPeers(['knotd', 'keymgr', 'dig'], 'the Compose example', () => {
+  it('feeds its Knot secondary, once its paths and addresses are moved to this machine', async () => {
+    const folder = tempFolder({ 'transfer.key': (await run('keymgr', ['-t', 'transfer', 'hmac-sha256'])).stdout });
+    const { primary, secondary } = load(read('compose.yaml')).services;
+    const [from, to] = [primary, secondary].map(({ networks }) => networks.dns.ipv4_address);
+    const [primaryPort, port] = [await freePort(), await freePort()];
+    const local = (text) =>
+      text
+        .replace(/\/run\/secrets|\/state|\/storage|\/rundir|\/config(?=\/)/g, folder)
+        .replace(/^\/zones$/, `${ROOT}zones`)
+        .replace('/etc/agentzone', `${ROOT}deploy`)
+        .replace(':8053', ':0')
+        .replace(new RegExp(`${from}([:@])5300`), `127.0.0.1$1${primaryPort}`)
+        .replace(new RegExp(`${to}([:@])53`), `127.0.0.1$1${port}`)
+        .replace(from, '127.0.0.1');
+    const [args, config] = [primary.command.map(local), local(read('knot.conf'))];
+    expect(new Set(`${args} ${config}`.match(/\d+(\.\d+){3}/g))).toEqual(new Set(['127.0.0.1']));
+
+    writeFiles(folder, { 'knot.conf': config });
+    const server = startCli(args);
+    await server.waitFor(() => server.stdout);
+    const knot = new Program(secondary.command[0], secondary.command.slice(1).map(local));
+    const name = 'leadhunter._apertoid.example.com';
+    const expected = await dig(primaryPort, '+short', name, 'TXT');
+    expect(expected).toContain('pk=');
+    await knot.waitFor(async () => (await dig(port, '+short', name, 'TXT')) === expected);
+  });
+});
+
+describeWithPeers(['systemd-analyze'], 'the systemd unit', () => {
+  it('draws no complaint from systemd', async () => {
+    const result = await run('systemd-analyze', ['verify', join(ROOT, 'deploy/agentzone.service')]);
+    expect(result.stderr).not.toContain('agentzone.service');
+    expect(result.status).toBe(0);
+  });
+});
