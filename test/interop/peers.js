@@ -57,7 +57,7 @@ async function startPeer(name, flags, { settings, zone }, { zones = {}, config =
   return Object.assign(program, { port, folder });
 }
 
-/** @param {PeerOptions} [options] */
+/** @param {PeerOptions & {zoneConfig?: string}} [options] `zoneConfig` holds more lines for each of `zones`. */
 export function startKnot(options) {
   const settings = (folder, port) => `
 server:
@@ -74,7 +74,7 @@ log:
 template:
   - id: default
     storage: "${folder}"`;
-  const zone = (origin, file) => `zone:\n  - domain: "${origin}"\n    file: "${file}"`;
+  const zone = (origin, file) => `zone:\n  - domain: "${origin}"\n    file: "${file}"\n${options?.zoneConfig ?? ''}`;
   return startPeer('knotd', [], { settings, zone }, options);
 }
 

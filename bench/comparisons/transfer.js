@@ -1,0 +1,68 @@
+import { on } from 'node:events';
+import { connect } from 'node:net';
+import { join } from 'node:path';
+import { decodeMessage, encodeQuery } from '../../dist/dns/message.js';
+import { Type } from '../../dist/dns/record.js';
+import { tcpFrame, TcpFrameReader } from '../../dist/dns/tcp-frames.js';
+import { startKnot } from '../../test/interop/peers.js';
+import { serve } from '../../test/support/cli.js';
+import { tempFolder } from '../../test/support/folder.js';
+import { DOMAIN, inventoryOf, mustRun } from '../fixtures.js';
+import { median, ratio, sampleInTurn } from '../table.js';
+
+const AGENTS = Number(process.env.BENCH_AGENTS ?? 100_000);
+const ZONE = `_apertoid.${DOMAIN}.`;
+const REPEATS = 5;
+/** The policy, two NS records, and the SOA at both ends. */
+const RECORDS = AGENTS + 5;
+
+export const title = `AXFR of ${AGENTS.toLocaleString('en-US')} agents without TSIG, to a client that only counts records`;
+
+/** Milliseconds from connecting to the last record. */
+async function transfer(port) {
+  const began = performance.now();
+  const socket = connect(port, '127.0.0.1');
+  socket.write(tcpFrame(encodeQuery(ZONE, Type.AXFR)));
+  const frames = new TcpFrameReader();
+  let records = 0;
+  let last;
+  for await (const [chunk] of on(socket, 'data', { close: ['close'], signal: AbortSignal.timeout(60_000) })) {
+    frames.push(chunk);
+    for (let message; (message = frames.next()); last = message) records += message.readUInt16BE(6);
+    if (records >= RECORDS) break;
+  }
+  const elapsed = performance.now() - began;
+  socket.destroy();
+  if (records !== RECORDS || decodeMessage(last).answer.at(-1).type !== Type.SOA) {
+    throw new Error(`The transfer had ${records} records, not ${RECORDS} with the SOA last`);
+  }
+  return elapsed;
+}
+
+export async function compare() {
+  const inventory = inventoryOf(AGENTS);
+  const zones = { [ZONE]: (await mustRun(['build', inventory])).stdout };
+  const config = join(tempFolder({ 'config.yaml': 'allow_transfer:\n  - from: 127.0.0.1\n' }), 'config.yaml');
+  const acl = 'acl:\n  - id: client\n    address: 127.0.0.1\n    action: transfer';
+  const starters = {
+    agentzone: () => serve(inventory, ['--config', config]),
+    Knot: () => startKnot({ zones, config: acl, zoneConfig: '    acl: client' }),
+  };
+
+  const samples = await sampleInTurn(Object.values(starters), async (start) => {
+    const server = await start();
+    const times = [];
+    while (times.length <= REPEATS) times.push(await transfer(server.port));
+    await server.stop();
+    return { first: times[0], repeated: median(times.slice(1)) };
+  });
+
+  return ['first', 'repeated'].flatMap((kind) => {
+    const [ours, knot] = Object.keys(starters).map((name, index) => ({
+      label: `${name}, ${kind}`,
+      unit: 'ms',
+      samples: samples[index].map((sample) => sample[kind]),
+    }));
+    return [ours, knot, ratio(ours, knot, { atMost: 1 })];
+  });
+}
