@@ -39,7 +39,7 @@ describe.concurrent('commands of a primary', { timeout: 180_000 }, () => {
 
   it("prints the parent's records before any key is made, with glue and aliases", async () => {
     const cwd = tempFolder({
-      'zones/a.yaml': `${inventory()}discovery:\n  - { uri: 'https://example.com/mcp', proto: mcp, keys: managed }\n  - { name: app, alias: _agent.example.net }\n`,
+      'zones/a.yaml': `${inventory()}discovery:\n  - { uri: 'https://example.com/mcp', proto: mcp, keys: managed }\n  - { host: app, alias: _agent.example.net }\n`,
       'zones/b.yaml': 'domain: example.org\nzone: { mode: apex, base: b.zone, nameservers: [ns.example.org] }\n',
       'zones/b.zone': 'ns 60 A 192.0.2.1\nwww 60 A 192.0.2.2\n',
     });
