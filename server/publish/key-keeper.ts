@@ -1,3 +1,4 @@
+import { checkZoneKeys } from '../../zone-tools/checks/dnssec.js';
 import type { Signing } from '../../zone-tools/dnssec/signing.js';
 import { reasonOf } from '../../zone-tools/failure.js';
 import { DEFAULT_TTL, type Domain, type Domains } from '../../zone-tools/inventory/domain.js';
@@ -11,6 +12,7 @@ import { isRevoked } from '../../zone-tools/records/agent.js';
 import { firstAfter } from '../../zone-tools/records/record.js';
 import { EMPTY_STATE, type KeyState } from '../../zone-tools/state/model.js';
 import type { Log } from '../log.js';
+import { logDiagnostics } from './diagnostic-log.js';
 import { changedAgents } from './state-changes.js';
 import { Timetable } from './timetable.js';
 import type { TouchedDomains } from './touched.js';
@@ -33,18 +35,23 @@ export class KeyKeeper {
   /** The state whose `revoke` commands have been followed up. */
   #seen: KeyState = EMPTY_STATE;
   #retryAt = Infinity;
+  #zoneKeysDue = Infinity;
   #started = false;
 
   constructor(
     private readonly keyring: Keyring,
     private readonly log: Log,
+    private readonly wasSigned: (domain: string) => boolean,
     credentials?: string,
   ) {
     this.#credentials = credentials === undefined ? undefined : new CredentialFolder(credentials, keyring);
   }
 
   get nextChange(): number {
-    return [...this.#due.values()].reduce((first, { next }) => Math.min(first, next), this.#retryAt);
+    return [...this.#due.values()].reduce(
+      (first, { next }) => Math.min(first, next),
+      Math.min(this.#retryAt, this.#zoneKeysDue),
+    );
   }
 
   noteRevocations(revoked: readonly InventoryRevocation[]): void {
@@ -71,8 +78,30 @@ export class KeyKeeper {
     });
     for (const name of this.#due.keys()) if (!domains.has(name)) this.#due.delete(name);
     for (const domain of domains.values()) this.#step(domain, domains, touched, now);
+    this.#zoneKeysDue = Infinity;
+    for (const domain of domains.values()) this.#stepZoneKeys(domain, domains, touched, now);
     this.#started = true;
     if (now >= this.#failedAt + RETRY_SECONDS) this.error = undefined;
+  }
+
+  /** After a fault the last `Signing` stays in use. A signed domain that has none must not be published at all. */
+  #stepZoneKeys(domain: Domain, domains: Domains, touched: TouchedDomains, now: number): void {
+    const { zoneKeys } = this.keyring;
+    const known = this.signings.has(domain.name);
+    const wasSigned = known || this.wasSigned(domain.name);
+    const work = (): void => {
+      const events = zoneKeys.step(domain, now, { wasSigned });
+      this.#report(events);
+      const signing = zoneKeys.signing(domain, now, { wasSigned });
+      if (signing) this.signings.set(domain.name, signing);
+      else this.signings.delete(domain.name);
+      this.#zoneKeysDue = Math.min(this.#zoneKeysDue, signing?.until ?? Infinity);
+      if (!signing || (events.length === 0 && touched.get(domain.name) !== 'all')) return;
+      this.#adopt(domains, touched);
+      logDiagnostics(this.log, checkZoneKeys(domain, this.state));
+    };
+    if (!known && (wasSigned || this.state.dnssec.get(domain.name))) work();
+    else this.#attempt(now, work);
   }
 
   #newlyRevoked(domain: string, name: string): boolean {

@@ -33,6 +33,8 @@ export class Publisher {
   /** Domains whose stored zones stay although no good version of them is known. */
   #held: ReadonlySet<string> = new Set();
   #removals: readonly HeldRemoval[] = [];
+  /** The domains that have a signed zone in the store. */
+  #signed: ReadonlySet<string> = new Set();
   #logged = new Set<string>();
   #now = -Infinity;
 
@@ -42,7 +44,8 @@ export class Publisher {
     { state, passphrase, credentials, catalog }: Omit<PublisherSettings, 'inventory' | 'pollMs' | 'events'>,
   ) {
     this.#zones = new ZoneSet(database, catalog);
-    this.#keeper = new KeyKeeper(new Keyring(state, { passphrase }), log, credentials);
+    const wasSigned = (domain: string): boolean => this.#signed.has(domain);
+    this.#keeper = new KeyKeeper(new Keyring(state, { passphrase }), log, wasSigned, credentials);
     for (const [domain, sources] of loadSources(database)) this.#inventory.restore(domain, sources);
   }
 
@@ -118,6 +121,8 @@ export class Publisher {
     // Timetables look only ahead, so after a step back of the clock they start again.
     if (now < this.#now || this.#now === -Infinity) for (const name of domains.keys()) this.#touched.add(name, 'all');
     this.#now = now;
+    const stored = [...this.database.zones.getRange()].map(({ value }) => value);
+    this.#signed = new Set(stored.flatMap(({ domain, signed, removed }) => (signed && !removed ? domain : [])));
     this.#keeper.update(domains, this.#touched, now);
     try {
       return this.#commit(now);

@@ -1,6 +1,7 @@
 import { byPlace, type Diagnostic } from '../diagnostic.js';
 import type { Inventory } from '../inventory/domain.js';
 import type { Moment } from '../records/record.js';
+import { checkSigningTimers, checkZoneKeys } from './dnssec.js';
 import { checkAgentExpiry, checkDeprecation } from './expiry.js';
 import { checkKeyState } from './key-state.js';
 
@@ -11,6 +12,8 @@ export function checkInventory(inventory: Inventory, moment: Moment): Diagnostic
     ...[...domain.agents.values()].flatMap((agent) => checkAgentExpiry(domain, agent, now)),
     ...checkDeprecation(domain, now),
     ...checkKeyState(domain, moment),
+    ...checkZoneKeys(domain, moment.state),
+    ...checkSigningTimers(domain),
   ]);
   return [...inventory.diagnostics, ...timed].sort(byPlace);
 }

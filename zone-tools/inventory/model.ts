@@ -20,6 +20,21 @@ export interface Rollover {
   readonly strategy: 'in-place' | 'overlap';
 }
 
+export const DNSSEC_ALGORITHMS = ['ecdsap256sha256', 'ed25519'] as const;
+export const DENIALS = ['nsec3', 'nsec'] as const;
+
+export interface DnssecSettings {
+  readonly algorithm: (typeof DNSSEC_ALGORITHMS)[number];
+  readonly denial: (typeof DENIALS)[number];
+  /** The longest life of a signature. */
+  readonly validity: number;
+  readonly zskLifetime: number;
+  /** Of the DNSKEY records. */
+  readonly ttl: number;
+  /** How long a change may take to reach every public server. */
+  readonly delay: number;
+}
+
 export interface ListedKey {
   readonly at: Place;
   readonly public: string;
@@ -110,6 +125,8 @@ export interface SettingValues {
   /** As typed: relative to the file that names it. */
   'zone.base': string;
   'zone.negative_ttl': number;
+  'zone.expire': number;
+  'zone.dnssec': false | Partial<DnssecSettings>;
   'defaults.type': AgentType;
   'defaults.ttl': number;
   'defaults.rollover.lifetime': number;

@@ -9,9 +9,10 @@ import { advance, firstKeys, type MakeKey, timingOf } from './schedule.js';
 
 export interface KeyEvent {
   readonly domain: string;
-  /** The agent or the discovery name. */
+  /** The agent, the discovery name, or a DNSSEC key's role and tag. */
   readonly name: string;
-  readonly event: 'created' | 'published' | 'prepared' | 'rescheduled' | 'retired' | 'burned' | 'restored';
+  readonly event:
+    'created' | 'published' | 'activated' | 'prepared' | 'rescheduled' | 'retired' | 'burned' | 'restored';
   readonly key?: string;
 }
 

@@ -1,5 +1,6 @@
 import type { CredentialKey, Credentials } from '../../protocol/credentials.js';
 import { privateKeyPem } from '../../protocol/private-key.js';
+import { ZoneKeyring } from '../dnssec/zone-keyring.js';
 import { Failure } from '../failure.js';
 import { DEFAULT_TTL, type Domain, type Domains } from '../inventory/domain.js';
 import { isManaged } from '../inventory/model.js';
@@ -24,6 +25,7 @@ export interface InventoryRevocation {
 /** Every change to the key state goes through here, under one lock. */
 export class Keyring {
   readonly vault: Vault;
+  readonly zoneKeys: ZoneKeyring;
   readonly #files: KeyFiles;
 
   constructor(
@@ -32,6 +34,7 @@ export class Keyring {
   ) {
     this.vault = new Vault(folder, passphrase);
     this.#files = { public: new PublicState(folder), private: new PrivateKeyFiles(this.vault) };
+    this.zoneKeys = new ZoneKeyring(this.#files.public, this.vault);
   }
 
   read(): KeyState {
@@ -56,6 +59,7 @@ export class Keyring {
         ...restored,
         ...burned,
         ...[...domains.values()].flatMap((domain) => this.step(domain, 'all', now, replaceLost)),
+        ...[...domains.values()].flatMap((domain) => this.zoneKeys.step(domain, now)),
       ];
     });
   }

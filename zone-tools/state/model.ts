@@ -1,4 +1,5 @@
 /** The public part of the state. Times are Unix seconds, and keys and proofs unpadded standard Base64. */
+import type { DnssecSettings } from '../inventory/model.js';
 
 export interface ManagedKey {
   readonly generation: number;
@@ -55,14 +56,45 @@ export interface Revocations {
   readonly burned: ReadonlyMap<string, { readonly agent: string; readonly at: number }>;
 }
 
+export interface ZoneKey {
+  readonly public: string;
+  /** When it was published. */
+  readonly from: number;
+  /** When a ZSK starts to sign, or the parent's DS should start to name a KSK. */
+  readonly use: number;
+  /** Set by the first step at or after `use`. A clock that goes back cannot undo it. */
+  readonly active?: true;
+  readonly remove?: number;
+}
+
+/** A domain's DNSSEC keys. */
+export interface ZoneKeys {
+  /** As at the last step. The algorithm is that of the keys. */
+  readonly settings: DnssecSettings;
+  /** Caches may hold the DNSKEY records under an earlier, longer TTL until then. */
+  readonly cachedUntil?: number;
+  /** Signatures of an earlier, longer validity may last until then. */
+  readonly signedUntil?: number;
+  /** Oldest first, and never empty. */
+  readonly ksk: readonly ZoneKey[];
+  readonly zsk: readonly ZoneKey[];
+}
+
 export interface KeyState {
   /** By domain. */
   readonly managed: ReadonlyMap<string, ManagedKeys>;
   readonly revocations: ReadonlyMap<string, Revocations>;
+  /** Null for a domain whose signing was turned off. */
+  readonly dnssec: ReadonlyMap<string, ZoneKeys | null>;
   /** The burned keys of all domains. */
   readonly burned: ReadonlySet<string>;
 }
 
 export const NO_KEYS: ManagedKeys = { agents: new Map(), discovery: new Map() };
 export const NO_REVOCATIONS: Revocations = { agents: new Map(), burned: new Map() };
-export const EMPTY_STATE: KeyState = { managed: new Map(), revocations: new Map(), burned: new Set() };
+export const EMPTY_STATE: KeyState = {
+  managed: new Map(),
+  revocations: new Map(),
+  dnssec: new Map(),
+  burned: new Set(),
+};

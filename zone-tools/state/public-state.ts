@@ -3,9 +3,16 @@ import { join } from 'node:path';
 import { readIfPresent, replaceFile } from '../atomic-file.js';
 import { Failure, systemCode } from '../failure.js';
 import { prepareState, type StatePart, unusableState } from './folder.js';
-import { type KeyState, type ManagedKeys, NO_REVOCATIONS, type Revocations } from './model.js';
+import { type KeyState, type ManagedKeys, NO_REVOCATIONS, type Revocations, type ZoneKeys } from './model.js';
 import { StampedFiles } from './stamped-files.js';
-import { formatManagedKeys, formatRevocations, parseManagedKeys, parseRevocations } from './state-file.js';
+import {
+  formatManagedKeys,
+  formatRevocations,
+  formatZoneKeys,
+  parseManagedKeys,
+  parseRevocations,
+  parseZoneKeys,
+} from './state-file.js';
 
 const KEYS = '.keys.json';
 const REVOCATIONS = '.revocations.json';
@@ -21,6 +28,7 @@ export const missingState = (what: string): Failure =>
 export class PublicState {
   readonly #keys = new StampedFiles<ManagedKeys | undefined>();
   readonly #revocations = new StampedFiles<Revocations | undefined>();
+  readonly #zoneKeys = new StampedFiles<ZoneKeys | null | undefined>();
 
   constructor(readonly folder: string) {}
 
@@ -28,12 +36,14 @@ export class PublicState {
     return join(this.folder, 'public', domain + KEYS);
   }
 
+  zoneKeysPath(domain: string): string {
+    return join(this.folder, 'public', `${domain}.dnssec.json`);
+  }
+
   /** The domains that have a file in one part of the state. */
-  domainsIn(part: StatePart): string[] {
+  domainsIn(part: StatePart, pattern = /^([^.].*)\.(?:keys|revocations)\.json$/): string[] {
     try {
-      const names = readdirSync(join(this.folder, part)).map(
-        (name) => /^([^.].*)\.(?:keys|revocations)\.json$/.exec(name)?.[1],
-      );
+      const names = readdirSync(join(this.folder, part)).map((name) => pattern.exec(name)?.[1]);
       return [...new Set(names.filter((name) => name !== undefined))];
     } catch (error) {
       if (systemCode(error) === 'ENOENT' || (part !== 'public' && systemCode(error) === 'EACCES')) return [];
@@ -57,7 +67,21 @@ export class PublicState {
     });
   }
 
+  /** Null if signing was turned off, and undefined if there is no file. */
+  zoneKeys(domain: string): ZoneKeys | null | undefined {
+    const path = this.zoneKeysPath(domain);
+    return this.#zoneKeys.read(path, () => {
+      const bytes = readIfPresent(path);
+      return bytes && parseZoneKeys(path, bytes);
+    });
+  }
+
   read(): KeyState {
+    const dnssec = new Map<string, ZoneKeys | null>();
+    for (const domain of this.domainsIn('public', /^([^.].*)\.dnssec\.json$/)) {
+      const keys = this.zoneKeys(domain);
+      if (keys !== undefined) dnssec.set(domain, keys);
+    }
     const managed = new Map<string, ManagedKeys>();
     const revocations = new Map<string, Revocations>();
     for (const domain of this.domainsIn('public')) {
@@ -70,6 +94,7 @@ export class PublicState {
     return {
       managed,
       revocations,
+      dnssec,
       burned: new Set([...revocations.values()].flatMap(({ burned }) => [...burned.keys()])),
     };
   }
@@ -78,6 +103,12 @@ export class PublicState {
     if (!existsSync(join(this.folder, 'public', domain + REVOCATIONS))) this.writeRevocations(domain, NO_REVOCATIONS);
     replaceFile(this.keysPath(domain), formatManagedKeys(keys));
     this.#keys.wrote(this.keysPath(domain), keys);
+  }
+
+  writeZoneKeys(domain: string, keys: ZoneKeys | null): void {
+    prepareState(this.folder, 'public');
+    replaceFile(this.zoneKeysPath(domain), formatZoneKeys(keys));
+    this.#zoneKeys.wrote(this.zoneKeysPath(domain), keys);
   }
 
   writeRevocations(domain: string, revocations: Revocations, parts: readonly StatePart[] = ['public', 'server']): void {

@@ -1,10 +1,19 @@
 /** The text of the public state: JSON with one sorted entry a line, so that a diff shows which agents changed. */
 import { Failure } from '../failure.js';
+import { DENIALS, DNSSEC_ALGORITHMS } from '../inventory/model.js';
 import { formatTime } from '../time.js';
-import type { ManagedAgent, ManagedDiscoveryKey, ManagedKey, ManagedKeys, Revocations } from './model.js';
+import type {
+  ManagedAgent,
+  ManagedDiscoveryKey,
+  ManagedKey,
+  ManagedKeys,
+  Revocations,
+  ZoneKey,
+  ZoneKeys,
+} from './model.js';
 
 const FORMAT = 1;
-const TIME_FIELDS = new Set(['from', 'use', 'expires', 'drained', 'cachedUntil', 'at']);
+const TIME_FIELDS = new Set(['from', 'use', 'expires', 'drained', 'cachedUntil', 'at', 'remove', 'signedUntil']);
 
 export const damagedState = (path: string, why: string): Failure =>
   new Failure(
@@ -37,6 +46,15 @@ function formatTables(tables: Record<string, ReadonlyMap<string, object>>): stri
 
 export const formatManagedKeys = ({ agents, discovery }: ManagedKeys): string => formatTables({ agents, discovery });
 export const formatRevocations = ({ agents, burned }: Revocations): string => formatTables({ agents, burned });
+
+export function formatZoneKeys(keys: ZoneKeys | null): string {
+  if (!keys) return formatTables({ signing: new Map(), keys: new Map() });
+  const { settings, cachedUntil, signedUntil, ksk, zsk } = keys;
+  return formatTables({
+    signing: new Map([['settings', { ...settings, cachedUntil, signedUntil }]]),
+    keys: new Map(Object.entries({ ksk, zsk })),
+  });
+}
 
 function must(condition: unknown): asserts condition {
   if (!condition) throw new TypeError('unexpected value');
@@ -76,7 +94,7 @@ function readKey(value: unknown): ManagedKey {
     expires: time(key.expires),
     prev: key.prev === undefined ? undefined : text(key.prev, /^[A-Za-z0-9+/]{86}$/),
     published: key.published === true || undefined,
-    drained: key.drained === undefined ? undefined : time(key.drained),
+    drained: optionalTime(key.drained),
   };
 }
 
@@ -84,7 +102,7 @@ function readAgent(value: unknown): ManagedAgent {
   const { ttl, cachedUntil, keys } = fields(value);
   return {
     ttl: count(ttl),
-    cachedUntil: cachedUntil === undefined ? undefined : time(cachedUntil),
+    cachedUntil: optionalTime(cachedUntil),
     keys: list(keys, readKey),
   };
 }
@@ -142,4 +160,49 @@ export function parseRevocations(path: string, bytes: Buffer): Revocations {
     }),
     burned: table('burned', (value) => ({ agent: text(fields(value).agent, /./), at: time(fields(value).at) })),
   };
+}
+
+function oneOf<T>(value: unknown, choices: readonly T[]): T {
+  must(choices.includes(value as T));
+  return value as T;
+}
+
+const optionalTime = (value: unknown): number | undefined => (value === undefined ? undefined : time(value));
+
+function readZoneSettings(value: unknown): Omit<ZoneKeys, 'ksk' | 'zsk'> {
+  const { algorithm, denial, validity, zskLifetime, ttl, delay, cachedUntil, signedUntil } = fields(value);
+  return {
+    settings: {
+      algorithm: oneOf(algorithm, DNSSEC_ALGORITHMS),
+      denial: oneOf(denial, DENIALS),
+      validity: count(validity),
+      zskLifetime: count(zskLifetime),
+      ttl: count(ttl),
+      delay: count(delay),
+    },
+    cachedUntil: optionalTime(cachedUntil),
+    signedUntil: optionalTime(signedUntil),
+  };
+}
+
+/** Null for the file that `dnssec disable` leaves. */
+export function parseZoneKeys(path: string, bytes: Buffer): ZoneKeys | null {
+  const table = open(path, bytes);
+  const head = table('signing', readZoneSettings).get('settings');
+  const readZoneKey = (value: unknown): ZoneKey => {
+    const key = fields(value);
+    return {
+      public: text(key.public, head?.settings.algorithm === 'ed25519' ? KEY : /^[A-Za-z0-9+/]{86}$/),
+      from: time(key.from),
+      use: time(key.use),
+      active: key.active === true || undefined,
+      remove: optionalTime(key.remove),
+    };
+  };
+  const keys = table('keys', (value) => list(value, readZoneKey));
+  const [ksk, zsk] = [keys.get('ksk'), keys.get('zsk')];
+  if (!head && keys.size === 0) return null;
+  if (!head || !ksk || !zsk || [ksk, zsk].some((each) => each.at(-1)?.remove !== undefined))
+    throw damagedState(path, 'it lacks its settings or a key');
+  return { ...head, ksk, zsk };
 }

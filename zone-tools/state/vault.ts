@@ -2,7 +2,7 @@ import { createCipheriv, createDecipheriv, randomBytes, scryptSync } from 'node:
 import { readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { z } from 'zod';
-import { readIfPresent, replaceFile } from '../atomic-file.js';
+import { readIfPresent, replaceFile, syncFolder } from '../atomic-file.js';
 import { Failure } from '../failure.js';
 import { prepareState, unusableState } from './folder.js';
 
@@ -76,6 +76,16 @@ export class Vault {
       throw unusableState(this.#stateFolder, error);
     }
     replaceFile(this.path(name), `${JSON.stringify(stored)}\n`, 0o600);
+  }
+
+  remove(name: string): void {
+    const folder = prepareState(this.#stateFolder, 'private');
+    try {
+      rmSync(this.path(name), { force: true });
+      syncFolder(folder);
+    } catch (error) {
+      throw unusableState(this.#stateFolder, error);
+    }
   }
 
   /** Whether the file is in the clear although there is a passphrase. */

@@ -6,7 +6,7 @@ import type { Discovery } from '../inventory/model.js';
 import { followAlias } from '../records/alias.js';
 import { discoveryRecords, domainRecords, policyRecord } from '../records/domain.js';
 import { type Moment, type TextRecord, toResourceRecord } from '../records/record.js';
-import { apexRecords, nameserverRecords } from './apex.js';
+import { apexRecords, dsRecords, nameserverRecords } from './apex.js';
 
 /** A zone without its bulk: the agents and the base file. It is small enough to make anew at every reload. */
 export interface ZoneOutline {
@@ -58,7 +58,9 @@ export function zoneOutlines(domains: Domains, moment: Moment): Map<Name, ZoneOu
   for (const { apex, domain } of outlines.values()) {
     const parent = domainsAbove(domains, apex.slice(0, -1)).find((other) => other !== domain && isApexMode(other));
     if (parent && !delegates(parent, apex))
-      outlines.get(`${parent.name}.`)?.records.push(...nameserverRecords(domain, apex));
+      outlines
+        .get(`${parent.name}.`)
+        ?.records.push(...nameserverRecords(domain, apex), ...dsRecords(domain, apex, moment));
   }
   return outlines;
 }

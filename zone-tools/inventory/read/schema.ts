@@ -5,6 +5,7 @@ import { AID_AUTHS, AID_PROTOS, AID_VERSIONS } from '../../../protocol/aid-recor
 import { AGENT_TYPES, POLICIES } from '../../../protocol/apertoid-record.js';
 import { KeyError, readPublicKey } from '../../../protocol/public-key.js';
 import { TimeError, parseDuration, parseTime } from '../../time.js';
+import { DENIALS, DNSSEC_ALGORITHMS } from '../model.js';
 import { likelyWord } from './likely-word.js';
 import { Problem, quote } from './problem.js';
 import * as values from './values.js';
@@ -100,13 +101,25 @@ function build() {
     alias: text.optional().describe('The host whose record stands for this one, by a CNAME.'),
     ttl: ttl.optional().describe('The TTL of the record.'),
   });
+  const flag = value(values.readBoolean);
+  const dnssec = z.strictObject({
+    algorithm: token(DNSSEC_ALGORITHMS).optional().describe('The algorithm of the keys.'),
+    denial: token(DENIALS).optional().describe('How the absence of a name is proved.'),
+    validity: value(values.readPeriod(4)).optional().describe('The longest life of a signature.'),
+    zsk_lifetime: value(values.readPeriod(1)).optional().describe('How long a zone-signing key is used.'),
+    ttl: ttl.optional().describe('The TTL of the DNSKEY records.'),
+    delay: value(values.readPeriod(0)).optional().describe('How long a change may take to reach every public server.'),
+  });
   const zone = z.strictObject({
     nameservers: z.array(domain).optional().describe("The zone's name servers."),
     contact: value(values.readContact).optional().describe('The mail address in the SOA record.'),
     mode: token(['delegated', 'apex']).optional().describe('Small delegated zones, or one zone for the domain.'),
     base: text.optional().describe("A master file with the domain's other records, for apex mode."),
     negative_ttl: ttl.optional().describe('How long resolvers remember that a name does not exist.'),
-    dnssec: value(values.readDnssec).optional().describe('Whether the zones are signed.'),
+    expire: value(values.readPeriod(1))
+      .optional()
+      .describe('How long a secondary serves a zone that it cannot refresh.'),
+    dnssec: z.union([flag, dnssec]).optional().describe('Whether the zones are signed, and how.'),
   });
   const defaults = z.strictObject({
     type: type.optional(),
@@ -122,7 +135,20 @@ function build() {
     agents: z.record(z.string(), agent).optional().describe('The agents, by selector.'),
     discovery: z.array(discovery).optional().describe('The AID discovery records.'),
   });
-  return { document, zone, defaults, rollover, agent, agentKey, discovery, discoveryKey, domain, version };
+  return {
+    document,
+    zone,
+    dnssec,
+    flag,
+    defaults,
+    rollover,
+    agent,
+    agentKey,
+    discovery,
+    discoveryKey,
+    domain,
+    version,
+  };
 }
 
 export type Schemas = ReturnType<typeof build>;

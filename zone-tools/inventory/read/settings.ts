@@ -1,9 +1,8 @@
 import type { Located, Rollover, SettingValues, Settings } from '../model.js';
 import { adviseAgentTtl } from './advice.js';
-import { Fields, attempt, itemsOf, readValue } from './fields.js';
+import { Fields, itemsOf, readValue } from './fields.js';
 import type { Report } from './report.js';
 import { schemas, type Schemas } from './schema.js';
-import { readDnssec } from './values.js';
 import type { Node } from './yaml-tree.js';
 
 interface ReadRollover {
@@ -30,6 +29,21 @@ function readNameservers(report: Report, node: Node | undefined): string[] | und
   return names.size > 0 ? [...names] : undefined;
 }
 
+function readDnssec(report: Report, node: Node | undefined): SettingValues['zone.dnssec'] | undefined {
+  if (node?.kind !== 'mapping') return node && readValue(report, node, schemas().flag) && {};
+  const fields = Fields.read(report, node, schemas().dnssec);
+  return (
+    fields && {
+      algorithm: fields.get('algorithm'),
+      denial: fields.get('denial'),
+      validity: fields.get('validity'),
+      zskLifetime: fields.get('zsk_lifetime'),
+      ttl: fields.get('ttl'),
+      delay: fields.get('delay'),
+    }
+  );
+}
+
 export function readSettings(document: Fields<Schemas['document']['shape']>): Settings {
   const { report } = document;
   const settings: Partial<Record<keyof SettingValues, Located<unknown>>> = {};
@@ -42,10 +56,9 @@ export function readSettings(document: Fields<Schemas['document']['shape']>): Se
   const zone = Fields.read(report, document.node('zone'), schemas().zone);
   if (zone) {
     set('zone.nameservers', zone.at('nameservers'), readNameservers(report, zone.node('nameservers')));
-    for (const name of ['contact', 'mode', 'base', 'negative_ttl'] as const)
+    for (const name of ['contact', 'mode', 'base', 'negative_ttl', 'expire'] as const)
       set(`zone.${name}`, zone.at(name), zone.get(name));
-    const dnssec = zone.node('dnssec');
-    if (dnssec) attempt(report, dnssec.at, () => readDnssec(dnssec.text));
+    set('zone.dnssec', zone.at('dnssec'), readDnssec(report, zone.node('dnssec')));
   }
 
   const defaults = Fields.read(report, document.node('defaults'), schemas().defaults);

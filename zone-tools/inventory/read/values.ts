@@ -92,7 +92,11 @@ export function readPrev(text: string): string {
   throw new Problem('invalid-prev', 'This is not a 64-byte signature.', "Give the previous key's signature in Base64.");
 }
 
-export function readDnssec(text: string): false {
-  if (/^(?:false|no|n|off|0)$/i.test(text)) return false;
-  throw new Problem('unsupported', 'Signing with DNSSEC is not supported.', 'Remove "dnssec", or set it to false.');
-}
+/** Makes a reader of durations from `least` seconds to a year. */
+export const readPeriod =
+  (least: number) =>
+  (text: string): number => {
+    const seconds = parseDuration(text);
+    if (seconds >= least && seconds <= 366 * 86_400) return seconds;
+    throw new Problem('invalid-duration', `This must be from ${least}s to 366d.`, 'Write a duration such as 7d.');
+  };

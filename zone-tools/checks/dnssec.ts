@@ -1,0 +1,63 @@
+import { type Diagnostic, errorAt, type Place, warningAt } from '../diagnostic.js';
+import { dnssecOf } from '../dnssec/settings.js';
+import { agentTtl, DEFAULT_TTL, type Domain } from '../inventory/domain.js';
+import type { KeyState } from '../state/model.js';
+import { formatDuration } from '../time.js';
+import { soaOf } from '../zones/apex.js';
+
+const DISABLE =
+  "remove the DS records at the zones' parents, wait for their TTL, and run `agentzone dnssec disable --ds-removed`";
+
+/** Where the inventory and the DNSSEC keys of the state disagree. */
+export function checkZoneKeys(domain: Domain, state: KeyState | undefined): Diagnostic[] {
+  const made = state?.dnssec.get(domain.name)?.settings.algorithm;
+  const wanted = dnssecOf(domain)?.algorithm;
+  if (made === undefined || made === wanted) return [];
+  const at = domain.settings['zone.dnssec']?.at ?? domain.at;
+  if (wanted === undefined) {
+    const message = `${domain.name} has DNSSEC keys and stays signed, but the inventory does not ask for signing`;
+    return [errorAt(at, 'dnssec-still-on', message, `Set \`zone.dnssec: true\`. To stop signing, ${DISABLE}.`)];
+  }
+  const message = `the DNSSEC keys of ${domain.name} are ${made} and stay in use, but the inventory asks for ${wanted}`;
+  return [errorAt(at, 'dnssec-algorithm', message, `Set \`algorithm: ${made}\`. For new keys, ${DISABLE}.`)];
+}
+
+function* ttlsOf(domain: Domain, keyTtl: number, at: Place): Generator<{ ttl: number; at: Place }> {
+  const { settings } = domain;
+  yield { ttl: keyTtl, at };
+  yield { ttl: soaOf(domain).minimum, at: settings['zone.negative_ttl']?.at ?? at };
+  if (settings.policy) yield { ttl: DEFAULT_TTL.policy, at };
+  for (const agent of domain.agents.values()) {
+    if (agent.kind === 'revoked') continue;
+    yield {
+      ttl: agentTtl(domain, agent),
+      at: agent.ttl === undefined ? (settings['defaults.ttl']?.at ?? at) : agent.at,
+    };
+  }
+  for (const entry of domain.discovery.values()) yield { ttl: entry.ttl ?? DEFAULT_TTL.discovery, at: entry.at };
+  for (const record of domain.base?.records ?? []) yield { ttl: record.ttl, at: record };
+}
+
+/** A signature may be handed out with only half of its validity left, and no copy should outlast it (RFC 6781 §4.4.1). */
+export function checkSigningTimers(domain: Domain): Diagnostic[] {
+  const dnssec = dnssecOf(domain);
+  if (!dnssec) return [];
+  const at = domain.settings['zone.dnssec']?.at ?? domain.at;
+  const half = Math.floor(dnssec.validity / 2);
+  const left = `a signature may have only ${formatDuration(half)} left`;
+  const diagnostics: Diagnostic[] = [];
+
+  const { expire } = soaOf(domain);
+  if (expire > half) {
+    const message = `the SOA expire is ${formatDuration(expire)}, but ${left}, so a secondary that is cut off would serve expired ones`;
+    const remedy = `Set \`zone.expire\` to at most ${formatDuration(half)}, or raise \`validity\`.`;
+    diagnostics.push(warningAt(domain.settings['zone.expire']?.at ?? at, 'expire-too-long', message, remedy));
+  }
+  let longest = { ttl: 0, at };
+  for (const each of ttlsOf(domain, dnssec.ttl, at)) if (each.ttl > longest.ttl) longest = each;
+  if (longest.ttl > half) {
+    const message = `the longest TTL is ${formatDuration(longest.ttl)}, but ${left}`;
+    diagnostics.push(warningAt(longest.at, 'ttl-over-validity', message, 'Lower the TTL, or raise `validity`.'));
+  }
+  return diagnostics;
+}
