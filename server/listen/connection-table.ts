@@ -68,7 +68,9 @@ export class ConnectionTable {
 
   #dropFirst(sockets: Iterable<Socket>): void {
     for (const socket of sockets) {
-      if (!this.#entries.get(socket)?.onDrop) return this.#drop(socket);
+      if (this.#entries.get(socket)?.onDrop) continue;
+      this.#drop(socket);
+      return;
     }
   }
 

@@ -7,12 +7,12 @@ import type { ConnectionTable } from './connection-table.js';
 
 const CUT_OFF = 'the connection closed, or the client stopped reading';
 
-/** Resolves once the system has taken the message, or the socket is destroyed. */
-const write = (socket: Socket, message: Buffer): Promise<unknown> =>
+/** Resolves to true once the system has taken the message, or to false if the socket is destroyed first. */
+const write = (socket: Socket, message: Buffer): Promise<boolean> =>
   new Promise((resolve) => {
     socket.cork();
     socket.write(uintBytes(message.length, 2));
-    socket.write(message, resolve);
+    socket.write(message, (error) => resolve(!error && !socket.destroyed));
     socket.uncork();
   });
 
@@ -29,7 +29,7 @@ export async function sendTransfer(socket: Socket, transfer: Transfer, table: Co
   try {
     for (const message of transfer.messages) {
       await nextTurn();
-      if (socket.destroyed || (await write(socket, message)) || socket.destroyed) throw new Error(CUT_OFF);
+      if (!(await write(socket, message))) throw new Error(CUT_OFF);
       table.markActive(socket);
     }
     end();
