@@ -1,20 +1,33 @@
 import { type Endpoint, formatEndpoint } from '../dns/endpoint.js';
 import { reasonOf } from '../zone-tools/failure.js';
+import { StatusFile } from './admin/status-file.js';
+import { type ServerStatus, serverStatus } from './admin/status.js';
 import { Authority } from './answer/authority.js';
-import { isWildcard, listen, type Listeners } from './listen/listeners.js';
+import { isWildcard, listen } from './listen/listeners.js';
+import type { RateLimit } from './listen/rate-limit.js';
 import { type InventoryOptions, LiveZones } from './live-zones.js';
-import { silentLog } from './log.js';
+import { type Log, silentLog } from './log.js';
+import { Notifier } from './transfer/notifier.js';
+import type { Secondary, TransferRule } from './transfer/peers.js';
+import { TransferService } from './transfer/service.js';
 
 export interface ServerOptions extends InventoryOptions {
   /** By default 127.0.0.1:5300. */
   readonly listen?: readonly Endpoint[];
+  readonly secondaries?: readonly Secondary[];
+  readonly allowTransfer?: readonly TransferRule[];
+  readonly rateLimit?: RateLimit;
+  /** Where to serve health, status and metrics over HTTP. */
+  readonly admin?: Endpoint;
 }
 
 export interface RunningServer {
   /** With the port that the system chose in place of port 0. */
   readonly endpoints: Endpoint[];
+  readonly admin?: Endpoint;
   /** A name that has a TXT record. */
   readonly sampleName: string;
+  status(): ServerStatus;
   /** Resolves once the files' present content is served, or its errors are logged. */
   reload(): Promise<void>;
   close(): Promise<void>;
@@ -22,35 +35,78 @@ export interface RunningServer {
   readonly closed: Promise<void>;
 }
 
+interface Closable {
+  close(): unknown;
+}
+
+const DEFAULT_ENDPOINTS = [{ address: '127.0.0.1', port: 5300 }];
+
 const WILDCARD_WARNING =
   'on a host with several addresses, UDP replies may come from another address than the one asked: list each address';
 
-/** Resolves once the inventory is published and queries are answered. */
-export async function startServer(options: ServerOptions): Promise<RunningServer> {
-  const { listen: endpoints = [{ address: '127.0.0.1', port: 5300 }], log = silentLog } = options;
-  // A port that cannot be had is reported before any work is done. It opens for good only when there are answers.
-  await (await listen(endpoints, new Authority())).close();
+/** Opens the ports and feeds the secondaries. Each part that it starts is added to `parts`. */
+async function serveZones(zones: LiveZones, options: ServerOptions, log: Log, parts: Closable[]) {
+  const { secondaries = [], allowTransfer = [], rateLimit } = options;
+  const { authority } = zones;
+  const transfers = new TransferService({ snapshot: () => zones.snapshot, authority, secondaries, allowTransfer, log });
+  const onError = (error: unknown): void => log.warn({ reason: reasonOf(error) }, 'socket error');
+  const listeners = await listen(options.listen ?? DEFAULT_ENDPOINTS, authority, { onError, transfers, rateLimit });
+  parts.push(listeners);
+  const { endpoints } = listeners;
 
-  const zones = new LiveZones(options);
-  let listeners: Listeners;
-  let sampleName: string;
-  try {
-    sampleName = await zones.publisher.ready;
-    listeners = await listen(endpoints, zones.authority, {
-      onError: (error) => log.warn({ reason: reasonOf(error) }, 'socket error'),
-    });
-  } catch (error) {
-    await zones.close();
-    throw error;
-  }
-  for (const endpoint of listeners.endpoints) {
+  const notifier: Notifier = new Notifier({ secondaries, endpoints, log, onChange: () => statusFile.changed() });
+  const status = (): ServerStatus => serverStatus({ zones, secondaries: notifier.status(), endpoints });
+  const statusFile = new StatusFile(zones.state, status, log);
+  const announce = (): void => {
+    notifier.update(zones.snapshot);
+    statusFile.changed();
+  };
+  zones.on('version', announce).on('health', () => statusFile.changed());
+  parts.push(statusFile, notifier, { close: () => zones.removeAllListeners() });
+  announce();
+
+  for (const endpoint of endpoints) {
     log.info(endpoint, `listening on ${formatEndpoint(endpoint)}`);
     if (isWildcard(endpoint)) log.warn({ address: endpoint.address }, WILDCARD_WARNING);
   }
+  return { endpoints, status, counts: () => ({ ...listeners.counts(), ...transfers.counts }) };
+}
 
+/** Resolves once the inventory is published and queries are answered. */
+export async function startServer(options: ServerOptions): Promise<RunningServer> {
+  const { log = silentLog } = options;
+  // A port that cannot be had is reported before any work is done. It opens for good only when there are answers.
+  await (await listen(options.listen ?? DEFAULT_ENDPOINTS, new Authority())).close();
+
+  const zones = new LiveZones(options);
+  const parts: Closable[] = [zones];
   let closing: Promise<void> | undefined;
-  const close = (): Promise<void> => (closing ??= listeners.close().then(() => zones.close()));
-  const closed = zones.publisher.ended.finally(close);
-  closed.catch((error: unknown) => log.error({ reason: reasonOf(error) }, 'the server stopped on a fault'));
-  return { endpoints: listeners.endpoints, sampleName, reload: () => zones.publisher.reload(), close, closed };
+  const close = (): Promise<void> =>
+    (closing ??= (async () => {
+      for (const part of parts.toReversed()) await part.close();
+    })());
+
+  try {
+    let serving: Awaited<ReturnType<typeof serveZones>> | undefined = undefined;
+    let admin: Endpoint | undefined;
+    if (options.admin) {
+      const { startAdmin } = await import('./admin/admin.js');
+      const started = await startAdmin(options.admin, {
+        status: () => serving?.status(),
+        counts: () => serving?.counts(),
+      });
+      parts.push(started);
+      admin = started.endpoint;
+      log.info({ admin: formatEndpoint(admin) }, `health, status and metrics on http://${formatEndpoint(admin)}`);
+    }
+    const sampleName = await zones.publisher.ready;
+    serving = await serveZones(zones, options, log, parts);
+    const closed = zones.publisher.ended.finally(close);
+    closed.catch((error: unknown) => log.error({ reason: reasonOf(error) }, 'the server stopped on a fault'));
+    const { endpoints, status } = serving;
+    return { endpoints, admin, sampleName, status, reload: () => zones.publisher.reload(), close, closed };
+  } catch (error) {
+    await close();
+    throw error;
+  }
 }
