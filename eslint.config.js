@@ -9,7 +9,8 @@ const layers = {
   protocol: [],
   'zone-tools': ['dns', 'protocol'],
   server: ['dns', 'zone-tools'],
-  cli: ['dns', 'protocol', 'zone-tools', 'server'],
+  resolver: ['dns', 'protocol'],
+  cli: ['dns', 'protocol', 'zone-tools', 'server', 'resolver'],
 };
 const folders = Object.keys(layers);
 

@@ -1,0 +1,83 @@
+import { setMaxListeners } from 'node:events';
+import type { Endpoint } from './endpoint.js';
+import { type Exchange, exchangeTcp, exchangeUdp } from './exchange.js';
+import { type Message, Rcode } from './message.js';
+import type { Name } from './name.js';
+import { Type } from './record.js';
+
+export type LookupFault = 'timeout' | 'servfail' | 'refused' | 'unreachable' | 'referral' | 'bad_reply' | 'cname_loop';
+
+/** The question was not answered. That says nothing about whether the record exists. */
+export class LookupError extends Error {
+  override name = 'LookupError';
+
+  constructor(readonly fault: LookupFault) {
+    super(`the DNS lookup failed: ${fault}`);
+  }
+}
+
+const FIRST_RETRY_MS = 400;
+const MAX_SENDS = 8;
+
+async function askOne(question: Omit<Exchange, 'options'>): Promise<Message> {
+  // AD in a query asks for the validation status without the signatures (RFC 6840 §5.7).
+  let exchange: Exchange = { ...question, options: { flags: ['rd', 'ad'], edns: {} } };
+  let reply = await exchangeUdp(exchange);
+  if (reply.rcode === Rcode.FORMERR && !reply.edns)
+    reply = await exchangeUdp((exchange = { ...question, options: { flags: ['rd', 'ad'] } }));
+  if (reply.flags.includes('tc')) reply = await exchangeTcp(exchange);
+
+  if (reply.rcode === Rcode.SERVFAIL) throw new LookupError('servfail');
+  if (reply.rcode === Rcode.REFUSED) throw new LookupError('refused');
+  if ((reply.rcode !== Rcode.NOERROR && reply.rcode !== Rcode.NXDOMAIN) || reply.flags.includes('tc'))
+    throw new LookupError('bad_reply');
+  // RFC 2308 §2.2: an empty answer with name servers and no SOA sends us elsewhere, and is not "no data".
+  const has = (type: number): boolean => reply.authority.some((record) => record.type === type);
+  const speaks = reply.flags.includes('aa') || reply.flags.includes('ra');
+  if (reply.rcode === Rcode.NOERROR && reply.answer.length === 0 && !has(Type.SOA) && (has(Type.NS) || !speaks))
+    throw new LookupError('referral');
+  return reply;
+}
+
+/**
+ * Asks the servers in turn until one answers NOERROR or NXDOMAIN. A silent server is asked again, and its earlier
+ * queries stay open; one that fails is not. Rejects with a `LookupError`.
+ */
+export function ask(
+  servers: readonly Endpoint[],
+  name: Name,
+  type: number,
+  timeoutMs: number,
+): Promise<{ reply: Message; server: Endpoint }> {
+  const stop = new AbortController();
+  setMaxListeners(MAX_SENDS + 1, stop.signal);
+  const failed = new Set<Endpoint>();
+  let retry: NodeJS.Timeout | undefined;
+  let deadline: NodeJS.Timeout | undefined;
+  let sends = 0;
+
+  return new Promise<{ reply: Message; server: Endpoint }>((resolve, reject) => {
+    function send(): void {
+      clearTimeout(retry);
+      const left = servers.filter((server) => !failed.has(server));
+      const server = left[(sends - failed.size) % left.length];
+      if (!server || stop.signal.aborted || sends >= MAX_SENDS) return;
+      retry = setTimeout(send, Math.min(FIRST_RETRY_MS, timeoutMs / 4) * 2 ** Math.floor(sends++ / servers.length));
+      askOne({ server, name, type, signal: stop.signal }).then(
+        (reply) => resolve({ reply, server }),
+        (error: unknown) => {
+          failed.add(server);
+          if (failed.size < servers.length) send();
+          else reject(error instanceof LookupError ? error : new LookupError('unreachable'));
+        },
+      );
+    }
+    deadline = setTimeout(() => reject(new LookupError('timeout')), timeoutMs);
+    if (servers.length === 0) reject(new LookupError('unreachable'));
+    send();
+  }).finally(() => {
+    clearTimeout(retry);
+    clearTimeout(deadline);
+    stop.abort();
+  });
+}

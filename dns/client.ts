@@ -1,0 +1,131 @@
+import { getServers } from 'node:dns';
+import { ask, LookupError, type LookupFault } from './ask.js';
+import { BoundedMap } from './bounded-map.js';
+import { type Endpoint, parseEndpoint } from './endpoint.js';
+import { type Message, Rcode } from './message.js';
+import { keyToName, type Name, parseName } from './name.js';
+import { Type } from './record.js';
+import { readSoa } from './soa.js';
+import { txtText } from './txt.js';
+import { wireKey } from './wire-name.js';
+
+/** `unknown` where the server's AD bit is not trusted. */
+export type DnssecStatus = 'secure' | 'insecure' | 'unknown';
+
+export interface TxtAnswer {
+  readonly status: 'found' | 'nxdomain' | 'nodata' | LookupFault;
+  /** Each record's strings, joined. */
+  readonly texts: readonly string[];
+  /** The CNAME targets that were followed, without the final dot. */
+  readonly aliases: readonly string[];
+  /** As received. */
+  readonly ttl: number;
+  readonly dnssec: DnssecStatus;
+}
+
+/** What verifiers need of DNS. It never rejects. */
+export interface TxtSource {
+  lookupTxt(name: string): Promise<TxtAnswer>;
+}
+
+export interface DnsClientOptions {
+  /** Such as `127.0.0.1:53`. By default the system's resolvers. */
+  readonly servers?: readonly (string | Endpoint)[];
+  /** For one lookup, with all its retries and aliases. By default 5,000. */
+  readonly timeoutMs?: number;
+  /** Whether to believe the servers' AD bit. By default only on loopback, where nobody on the path can set it. */
+  readonly trustAd?: boolean;
+  /** How many answers to keep. By default 10,000. */
+  readonly cacheSize?: number;
+  /** Unix seconds. By default a clock that is never stepped. */
+  readonly now?: () => number;
+}
+
+const MAX_ALIASES = 8;
+const MAX_TTL = 86_400;
+/** With the number of entries, this bounds the cache's memory. */
+const MAX_CACHED_CHARACTERS = 8192;
+/** Each lookup holds sockets, and senders choose the names. */
+const MAX_PENDING = 512;
+
+export const isLookupFault = ({ status }: TxtAnswer): boolean =>
+  status !== 'found' && status !== 'nxdomain' && status !== 'nodata';
+
+const fault = (status: LookupFault): TxtAnswer => ({ status, texts: [], aliases: [], ttl: 0, dnssec: 'unknown' });
+const isLoopback = ({ address }: Endpoint): boolean => address === '::1' || address.startsWith('127.');
+/** RFC 2181 §8: a TTL with its top bit set counts as 0. */
+const boundedTtl = (ttl: number): number => (ttl >= 2 ** 31 ? 0 : Math.min(ttl, MAX_TTL));
+
+const recordsAt = ({ answer }: Message, name: Name, type: number) =>
+  answer.filter((record) => record.type === type && record.class === undefined && record.name.toLowerCase() === name);
+
+/** A stub resolver for TXT records, with a cache. It does not validate DNSSEC itself. */
+export class DnsClient implements TxtSource {
+  readonly #servers: readonly Endpoint[];
+  readonly #now: () => number;
+  readonly #cache: BoundedMap<string, { answer: Promise<TxtAnswer>; until: number }>;
+  readonly #pending = new Map<string, Promise<TxtAnswer>>();
+
+  constructor(private readonly options: DnsClientOptions = {}) {
+    this.#servers = (options.servers ?? getServers()).map((server) =>
+      typeof server === 'string' ? parseEndpoint(server, 53) : server,
+    );
+    this.#now = options.now ?? (() => performance.now() / 1000);
+    this.#cache = new BoundedMap(options.cacheSize ?? 10_000);
+  }
+
+  lookupTxt(name: string): Promise<TxtAnswer> {
+    const asked = this.#now();
+    const cached = this.#cache.get(name);
+    if (cached && asked < cached.until) return cached.answer;
+    const pending = this.#pending.get(name);
+    if (pending) return pending;
+    if (this.#pending.size >= MAX_PENDING) return Promise.resolve(fault('unreachable'));
+
+    const answer: Promise<TxtAnswer> = this.#resolve(name)
+      .catch((error: unknown) => fault(error instanceof LookupError ? error.fault : 'bad_reply'))
+      .then((result) => {
+        this.#pending.delete(name);
+        const small = result.texts.reduce((sum, text) => sum + text.length + 1, 0) <= MAX_CACHED_CHARACTERS;
+        // Counted from the question, so that a slow reply is never kept for longer than its TTL.
+        if (result.ttl > 0 && small) this.#cache.set(name, { answer, until: asked + result.ttl });
+        return result;
+      });
+    this.#pending.set(name, answer);
+    return answer;
+  }
+
+  async #resolve(asked: string): Promise<TxtAnswer> {
+    const deadline = performance.now() + (this.options.timeoutMs ?? 5000);
+    const chain = [parseName(asked)];
+    let name = parseName(asked);
+    let ttl = MAX_TTL;
+    let dnssec: DnssecStatus = 'secure';
+    for (;;) {
+      const { reply, server } = await ask(this.#servers, name, Type.TXT, Math.max(1, deadline - performance.now()));
+      if (!(this.options.trustAd ?? isLoopback(server))) dnssec = 'unknown';
+      else if (dnssec === 'secure' && !reply.flags.includes('ad')) dnssec = 'insecure';
+
+      const start = name;
+      for (let alias; (alias = recordsAt(reply, name, Type.CNAME)[0]);) {
+        name = keyToName(wireKey(alias.data.toString('latin1')));
+        if (chain.includes(name) || chain.push(name) > MAX_ALIASES + 1) throw new LookupError('cname_loop');
+        ttl = Math.min(ttl, boundedTtl(alias.ttl));
+      }
+      const aliases = chain.slice(1).map((alias) => alias.slice(0, -1));
+      const records = recordsAt(reply, name, Type.TXT);
+      if (records.length > 0) {
+        ttl = Math.min(ttl, ...records.map((record) => boundedTtl(record.ttl)));
+        // An RRset is a set: the same record twice is one record.
+        const unique = new Map(records.map(({ data }) => [data.toString('latin1'), txtText(data)]));
+        return { status: 'found', texts: [...unique.values()], aliases, ttl, dnssec };
+      }
+      const soa = reply.authority.find(({ type }) => type === Type.SOA);
+      // An authoritative server stops at its zone's edge, and the rest of the chain is another question.
+      if (name !== start && !soa && reply.rcode === Rcode.NOERROR) continue;
+      // RFC 2308 §5: a denial with no SOA is not cached.
+      ttl = soa ? Math.min(ttl, boundedTtl(soa.ttl), readSoa(soa.data).minimum) : 0;
+      return { status: reply.rcode === Rcode.NXDOMAIN ? 'nxdomain' : 'nodata', texts: [], aliases, ttl, dnssec };
+    }
+  }
+}

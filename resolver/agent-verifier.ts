@@ -1,0 +1,152 @@
+import { DnsClient, type DnsClientOptions, type DnssecStatus, type TxtAnswer, type TxtSource } from '../dns/client.js';
+import { agentName, isSelector, type Profile } from '../protocol/apertoid-record.js';
+import { DomainError, normalizeDomain } from '../protocol/domain-name.js';
+import { type DnsResult, type Inquiry, type Verdict, verifyApertoid } from './apertoid-algorithm.js';
+import { KeyMemory } from './key-memory.js';
+
+export interface AgentVerifierOptions {
+  /** A client to share, or the options for a new one. */
+  readonly dns?: TxtSource | DnsClientOptions;
+  /** By default `draft-00`. */
+  readonly profile?: Profile;
+  /** How many includes to follow. By default 1 in `draft-00`, and 2 in `draft-02`. */
+  readonly maxIncludes?: number;
+  /** The policy, the agent and each include count as one. By default 10. */
+  readonly maxLookups?: number;
+  /** How many keys to remember for checking `prev`. By default 10,000. */
+  readonly rememberedKeys?: number;
+  /** Unix seconds. */
+  readonly now?: () => number;
+}
+
+export interface AgentClaim {
+  readonly domain: string;
+  /** Without one, only the policy is looked up, and the result is never `pass`. */
+  readonly selector?: string;
+  /** Compared with the record's, if given. */
+  readonly url?: string;
+  /** The key that the agent presents, as standard Base64. Compared with the record's, if both exist. */
+  readonly key?: string;
+}
+
+export interface Lookup extends TxtAnswer {
+  readonly name: string;
+}
+
+export interface AgentVerification extends Verdict {
+  /** Every lookup, in order. The last is the one that decided the result. */
+  readonly trace: readonly Lookup[];
+  /** `secure` only if every answer was. */
+  readonly dnssec: DnssecStatus;
+  /** Present where the other profile differs. Its `result` is null if that would take further lookups. */
+  readonly otherProfile?: { readonly profile: Profile; readonly result: DnsResult | null; readonly reason: string };
+}
+
+const INCLUDES = { 'draft-00': 1, 'draft-02': 2 } as const;
+const MAX_NAME_LENGTH = 253;
+
+export const txtSourceOf = (dns: TxtSource | DnsClientOptions = {}): TxtSource =>
+  'lookupTxt' in dns ? dns : new DnsClient(dns);
+
+function limit(name: string, value: number | undefined, least: number): number | undefined {
+  if (value === undefined || (Number.isSafeInteger(value) && value >= least)) return value;
+  throw new RangeError(`${name} must be a whole number of at least ${least}`);
+}
+
+function validDomain(text: string): string | undefined {
+  try {
+    return normalizeDomain(text);
+  } catch (error) {
+    if (error instanceof DomainError) return undefined;
+    throw error;
+  }
+}
+
+const refused = (reason: string): AgentVerification => ({
+  result: 'permerror',
+  policy: null,
+  reason,
+  trace: [],
+  dnssec: 'unknown',
+});
+
+/** Checks in DNS whether a domain has authorized an agent. Keep one for long: it holds the cache and the keys seen. */
+export class AgentVerifier {
+  readonly profile: Profile;
+  readonly now: () => number;
+  readonly #dns: TxtSource;
+  readonly #keys: KeyMemory;
+  readonly #maxIncludes: number | undefined;
+  readonly #maxLookups: number;
+
+  constructor({ dns, profile = 'draft-00', maxIncludes, maxLookups, rememberedKeys, now }: AgentVerifierOptions = {}) {
+    if (!Object.hasOwn(INCLUDES, profile)) throw new RangeError('profile must be draft-00 or draft-02');
+    this.profile = profile;
+    this.now = now ?? (() => Date.now() / 1000);
+    this.#dns = txtSourceOf(dns);
+    this.#keys = new KeyMemory(limit('rememberedKeys', rememberedKeys, 0) ?? 10_000);
+    this.#maxIncludes = limit('maxIncludes', maxIncludes, 0);
+    this.#maxLookups = limit('maxLookups', maxLookups, 1) ?? 10;
+  }
+
+  /** Bad input and DNS trouble are results, not exceptions. */
+  async verify({ domain: claimed, selector, url, key }: AgentClaim): Promise<AgentVerification> {
+    const domain = validDomain(claimed);
+    if (domain === undefined) return refused('invalid_domain');
+    if (selector !== undefined && !isSelector(selector)) return refused('invalid_selector');
+    if (agentName(selector ?? '', domain).length > MAX_NAME_LENGTH) return refused('invalid_domain');
+
+    const now = Math.floor(this.now());
+    const inquiry = (profile: Profile): Inquiry => ({
+      domain,
+      selector: selector?.toLowerCase(),
+      url,
+      key: key?.endsWith('=') ? key.slice(0, -1) : key,
+      now,
+      profile,
+      maxIncludes: this.#maxIncludes ?? INCLUDES[profile],
+      maxLookups: this.#maxLookups,
+      continues: (name, record) => this.#keys.continues(name, record, now),
+    });
+
+    const answers: TxtAnswer[] = [];
+    const trace: Lookup[] = [];
+    let dnssec: DnssecStatus = 'secure';
+    const steps = verifyApertoid(inquiry(this.profile));
+    let step = steps.next();
+    while (!step.done) {
+      const answer = await this.#dns.lookupTxt(step.value);
+      answers.push(answer);
+      trace.push({
+        name: step.value,
+        status: answer.status,
+        texts: answer.texts,
+        aliases: answer.aliases,
+        ttl: answer.ttl,
+        dnssec: answer.dnssec,
+      });
+      if (answer.dnssec !== 'secure' && dnssec !== 'unknown') dnssec = answer.dnssec;
+      step = steps.next(answer);
+    }
+
+    const { result, policy, reason, record } = step.value;
+    const otherProfile = otherVerdict(inquiry(this.profile === 'draft-00' ? 'draft-02' : 'draft-00'), answers, result);
+    if (record && (result === 'pass' || reason === 'key_differs'))
+      this.#keys.remember(trace.at(-1)?.name ?? '', record, now);
+    return { result, policy, reason, trace, dnssec, record, otherProfile };
+  }
+}
+
+/** Replays the answers under the other profile. It makes no lookup of its own, which the drafts' limits would forbid. */
+function otherVerdict(
+  inquiry: Inquiry,
+  answers: readonly TxtAnswer[],
+  own: DnsResult,
+): AgentVerification['otherProfile'] {
+  const steps = verifyApertoid(inquiry);
+  let step = steps.next();
+  for (const answer of answers) if (!step.done) step = steps.next(answer);
+  const { profile } = inquiry;
+  if (!step.done) return { profile, result: null, reason: 'further_lookups' };
+  return step.value.result === own ? undefined : { profile, result: step.value.result, reason: step.value.reason };
+}

@@ -1,0 +1,9 @@
+export { DnsClient, type DnsClientOptions, type DnssecStatus, type TxtAnswer, type TxtSource } from '../dns/client.js';
+export {
+  type AgentClaim,
+  type AgentVerification,
+  AgentVerifier,
+  type AgentVerifierOptions,
+  type Lookup,
+} from './agent-verifier.js';
+export type { DnsResult } from './apertoid-algorithm.js';
