@@ -11,6 +11,7 @@ import { reinstate } from './commands/reinstate.js';
 import { revoke } from './commands/revoke.js';
 import { serve } from './commands/serve.js';
 import { status } from './commands/status.js';
+import { verify } from './commands/verify.js';
 import { reportError, UsageError } from './errors.js';
 import { guardStreams } from './output.js';
 
@@ -40,6 +41,7 @@ try {
     .command(keys)
     .command(revoke)
     .command(reinstate)
+    .command(verify)
     .demandCommand(1, 'Name a command.')
     .recommendCommands()
     .strict()

@@ -1,0 +1,16 @@
+import { readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { expect, it } from 'vitest';
+import { ROOT } from '../support/cli.js';
+
+it("loads none of the server's dependencies", () => {
+  const files = new Set([join(ROOT, 'dist/resolver/index.js')]);
+  const packages = new Set();
+  for (const file of files) {
+    for (const [, target] of readFileSync(file, 'utf8').matchAll(/(?:from |import\(?\s?)'([^']+)'/g)) {
+      if (target.startsWith('.')) files.add(join(dirname(file), target));
+      else if (!target.startsWith('node:')) packages.add(target);
+    }
+  }
+  expect([...packages].sort()).toEqual(['@scure/base', 'structured-headers']);
+});
