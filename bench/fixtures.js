@@ -14,7 +14,7 @@ function publicKey() {
 }
 
 /** A folder with an inventory of `count` agents, each with a real key of its own that expires in 60 days. */
-export function inventoryOf(count) {
+export function inventoryOf(count, { files = 1, dnssec = false } = {}) {
   const expires = new Date(Date.now() + 60 * 86_400_000).toISOString().slice(0, 10);
   const agent = (_, index) => `  agent-${index}:
     url: https://agents.${DOMAIN}/agent-${index}
@@ -26,11 +26,17 @@ export function inventoryOf(count) {
 policy: reject
 zone:
   nameservers: [ns1.example.net, ns2.example.net]
-defaults:
+${dnssec ? '  dnssec: true\n' : ''}defaults:
   type: ai
 agents:
 `;
-  return tempFolder({ [`${DOMAIN}.yaml`]: head + Array.from({ length: count }, agent).join('') });
+  const agents = Array.from({ length: count }, agent);
+  const share = Math.ceil(count / files);
+  const texts = Array.from({ length: files }, (_, index) => [
+    index === 0 ? `${DOMAIN}.yaml` : `${DOMAIN}.${index}.yaml`,
+    (index === 0 ? head : `domain: ${DOMAIN}\nagents:\n`) + agents.slice(index * share, (index + 1) * share).join(''),
+  ]);
+  return tempFolder(Object.fromEntries(texts));
 }
 
 /** The result of a command that has to succeed. */
