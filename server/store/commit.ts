@@ -5,6 +5,7 @@ import { Type } from '../../dns/record.js';
 import type { NodeChanges } from '../../zone-tools/dnssec/sign-zone.js';
 import type { StoredZone, ZoneDatabase } from './database.js';
 import { appendJournal, clearJournal, Difference } from './journal.js';
+import { updateSegments, writeSegments } from './segments.js';
 import { StoredNodes } from './stored-nodes.js';
 
 export interface ZoneVersion {
@@ -33,14 +34,25 @@ export function storeVersion(
   let cachedUntil = last?.cachedUntil;
   let names = 0;
   // In key order LMDB fills its pages, and touches each once.
-  for (const key of [...changes.keys()].sort()) {
+  const keys = [...changes.keys()].sort();
+  const changed: string[] = [];
+  for (const key of keys) {
     const [old, node] = [difference && nodes.get(key), changes.get(key)];
     if (old && node ? old.equals(node) : old === node) continue;
     nodes.set(key, node);
+    changed.push(key);
     if (old && node && textTtl(node) < textTtl(old)) cachedUntil = Math.max(cachedUntil ?? 0, now + textTtl(old));
     difference?.note(ownerOf(apex, key), old, node);
     if (key !== apex && !isChainKey(apex, key)) names++;
   }
+  if (difference) updateSegments(database, apex, changed);
+  else
+    writeSegments(
+      database,
+      apex,
+      apex,
+      keys.map((key) => [key, changes.get(key)]),
+    );
   const journal = last && appendJournal(database, apex, last, difference?.toEntry(zone.serial));
   database.zones.putSync(name, { ...zone, journal, cachedUntil });
   return names;
@@ -50,10 +62,10 @@ export function storeVersion(
 export function removeZones(database: ZoneDatabase, keep: (apex: Name, domain: string) => boolean): Name[] {
   const gone = [...database.zones.getRange()].filter(({ key, value }) => !value.removed && !keep(key, value.domain));
   for (const { key, value } of gone) {
-    const nodes = new StoredNodes(database.nodes, nameKey(key));
-    for (const name of [...nodes.keys()]) nodes.set(name, undefined);
+    const apex = nameKey(key);
+    for (const table of [database.nodes, database.segments]) new StoredNodes(table, apex).clear();
     database.zones.putSync(key, { domain: value.domain, serial: value.serial, removed: true });
-    clearJournal(database, nodes.apex);
+    clearJournal(database, apex);
   }
   return gone.map(({ key }) => key);
 }

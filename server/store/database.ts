@@ -50,6 +50,8 @@ export interface ZoneDatabase {
   readonly zones: Database<StoredZone, Name>;
   /** By `zonePrefix` and the name's key below the apex, so that a zone's names are adjacent and in canonical order. */
   readonly nodes: Database<PackedNode, NameKey>;
+  /** Keyed like `nodes`. See segments.ts. */
+  readonly segments: Database<Buffer, NameKey>;
   /** By `zonePrefix` and the serial that a difference starts from. */
   readonly journal: Database<Buffer, string>;
   /** By domain: the files of its last good version. */
@@ -101,6 +103,7 @@ export function openZoneDatabase(state: string, { readOnly = false } = {}): Zone
     root,
     zones: root.openDB({ name: 'zones', encoding: 'json' }),
     nodes: root.openDB({ name: 'nodes', ...binary }),
+    segments: root.openDB({ name: 'segments', ...binary }),
     journal: root.openDB({ name: 'journal', ...binary }),
     sources: root.openDB({ name: 'sources', encoding: 'json' }),
     contents: root.openDB({ name: 'contents', encoding: 'binary' }),

@@ -1,10 +1,12 @@
 import type { Transaction } from 'lmdb';
-import { chainEnd, type ChainKey, isChainKey, ownerOf } from '../../dns/chain-key.js';
+import { chainEnd, type ChainKey, isChainKey } from '../../dns/chain-key.js';
 import { type NameKey, nameKey } from '../../dns/name.js';
 import type { PackedNode } from '../../dns/node.js';
 import type { ZoneView } from '../zone-view.js';
 import type { StoredZone, ZoneDatabase } from './database.js';
 import { readJournal } from './journal.js';
+import type { RecordRun } from './record-runs.js';
+import { readRuns } from './segments.js';
 import { StoredNodes } from './stored-nodes.js';
 
 export class StoredZoneView implements ZoneView {
@@ -35,9 +37,9 @@ export class StoredZoneView implements ZoneView {
     return key !== undefined && node ? { key, node } : undefined;
   }
 
-  /** The whole zone, the apex first. An owner comes twice if it has an NSEC record. */
-  *entries(): Generator<{ key: NameKey; node: PackedNode }> {
-    for (const [key, node] of this.#nodes.entries()) yield { key: ownerOf(this.apex, key), node };
+  /** Every record but those at the apex. */
+  runs(): Iterable<RecordRun> {
+    return readRuns(this.database, this.apex, this.transaction);
   }
 
   /** Each later version's difference, as wire records. Undefined if the journal does not reach back to `serial`. */

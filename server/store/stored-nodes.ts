@@ -4,7 +4,7 @@ import type { PackedNode } from '../../dns/node.js';
 import type { OrderedNodes } from '../../zone-tools/dnssec/ordered-nodes.js';
 import { nodeKey, type ZoneDatabase, zonePrefix, zoneRange } from './database.js';
 
-/** One zone's part of the `nodes` table, in a given read transaction or else in the open write transaction. */
+/** One zone's part of the `nodes` or `segments` table, in a given read transaction or else in the open write transaction. */
 export class StoredNodes implements OrderedNodes {
   readonly #read: { transaction?: Transaction };
 
@@ -32,15 +32,22 @@ export class StoredNodes implements OrderedNodes {
     return this.table.getKeys({ ...zoneRange(this.apex), ...this.#read }).map((id) => this.#keyOf(id));
   }
 
-  entries(): Iterable<readonly [string, PackedNode]> {
-    return this.table
-      .getRange({ ...zoneRange(this.apex), ...this.#read })
-      .map(({ key, value }) => [this.#keyOf(key), value]);
+  /** From `start`, up to but without `end`. */
+  entries(start = this.apex, end?: string): Iterable<readonly [string, PackedNode]> {
+    const range = {
+      start: nodeKey(this.apex, start),
+      end: end === undefined ? zoneRange(this.apex).end : nodeKey(this.apex, end),
+    };
+    return this.table.getRange({ ...range, ...this.#read }).map(({ key, value }) => [this.#keyOf(key), value]);
   }
 
   set(key: string, node: PackedNode | undefined): void {
     if (node) this.table.putSync(nodeKey(this.apex, key), node);
     else this.table.removeSync(nodeKey(this.apex, key));
+  }
+
+  clear(): void {
+    for (const key of [...this.keys()]) this.set(key, undefined);
   }
 
   #keyOf(id: string): string {

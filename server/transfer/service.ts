@@ -13,10 +13,9 @@ import { questionKey, questionOf } from '../answer/question-key.js';
 import type { Log } from '../log.js';
 import type { Snapshot, StoredZoneView } from '../store/snapshot.js';
 import { Access } from './access.js';
-import { changeMessages, type Messages, soaMessages } from './messages.js';
+import { changeMessages, type Messages, soaMessages, zoneMessages } from './messages.js';
 import { PeerRequest } from './peer-request.js';
 import type { Secondary, TransferRule } from './peers.js';
-import { RenderedZones } from './rendered-zones.js';
 
 /** Anyone can cause a refusal, so only this many a minute are logged as warnings. */
 const WARNINGS_A_MINUTE = 20;
@@ -65,7 +64,6 @@ function asksForTransfer(request: Buffer, query: Query): boolean {
 export class TransferService {
   readonly counts = { axfr: 0, ixfr: 0, refused: 0, failed: 0 };
   readonly #access: Access;
-  readonly #rendered = new RenderedZones();
   readonly #now: () => number;
   #running = 0;
   #warnings = { minute: 0, count: 0 };
@@ -176,7 +174,7 @@ export class TransferService {
       const changes = view.changesSince(from);
       if (changes) return { kind: 'ixfr', messages: changeMessages(view, changes) };
     }
-    return { kind: 'axfr', messages: this.#rendered.messages(view) };
+    return { kind: 'axfr', messages: zoneMessages(view) };
   }
 
   #report(kind: 'axfr' | 'ixfr' | undefined, fields: object, failure: string | undefined): void {

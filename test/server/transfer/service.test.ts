@@ -2,6 +2,7 @@ import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { formatRecord } from '../../../dns/master-file-writer.js';
 import { decodeMessage, encodeQuery, Rcode } from '../../../dns/message.js';
 import { nameKey } from '../../../dns/name.js';
+import { RunWriter } from '../../../server/store/record-runs.js';
 import { packNode } from '../../../dns/node.js';
 import { Type } from '../../../dns/record.js';
 import { readSoa } from '../../../dns/soa.js';
@@ -95,13 +96,15 @@ describe('a client that stops reading', () => {
     const primary = await startPrimary(agents(1), { ...open, ...options });
     const { snapshot } = primary.rig;
     const view = snapshot.zones.get(nameKey(APEX));
-    const stored = view.entries.bind(view);
-    const node = packNode([{ type: 65280, ttl: 1, data: Buffer.alloc(60_000) }]);
+    const stored = view.runs.bind(view);
+    const writer = new RunWriter(view.apex);
+    writer.add(nameKey(`padding.${APEX}`), packNode([{ type: 65280, ttl: 1, data: Buffer.alloc(60_000) }]));
+    const [run] = writer.take();
     const padding = { read: 0 };
-    view.entries = function* () {
+    view.runs = function* () {
       let count = 0;
       for (const entry of stored()) {
-        for (; count < NODES; padding.read = ++count) yield { key: nameKey(`\\001${count}.${APEX}`), node };
+        for (; count < NODES; padding.read = ++count) yield run;
         yield entry;
       }
     };
