@@ -5,6 +5,7 @@ import { build } from './commands/build.js';
 import { check } from './commands/check.js';
 import { confirm } from './commands/confirm.js';
 import { delegation } from './commands/delegation.js';
+import { dnssec } from './commands/dnssec.js';
 import { init } from './commands/init.js';
 import { keys } from './commands/keys.js';
 import { reinstate } from './commands/reinstate.js';
@@ -39,6 +40,7 @@ try {
     .command(delegation)
     .command(confirm)
     .command(keys)
+    .command(dnssec)
     .command(revoke)
     .command(reinstate)
     .command(verify)
@@ -47,7 +49,7 @@ try {
     .strict()
     // Strict mode passes over what follows `--`, and the command would then run on its default path.
     .check(({ _: words }) => {
-      const extra = words[words[0] === 'keys' ? 2 : 1];
+      const extra = words[words[0] === 'keys' || words[0] === 'dnssec' ? 2 : 1];
       return extra === undefined || `Unknown argument: ${extra}`;
     })
     .detectLocale(false)

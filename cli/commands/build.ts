@@ -1,3 +1,5 @@
+import { dnssecOf } from '../../zone-tools/dnssec/settings.js';
+import { Failure } from '../../zone-tools/failure.js';
 import { diagnosticLines, judge, tally } from '../diagnostics.js';
 import { UsageError } from '../errors.js';
 import {
@@ -7,12 +9,13 @@ import {
   folderOption,
   jsonOption,
   nowOption,
+  passphraseOption,
   pathArgument,
   stateOption,
   valueOption,
 } from '../options.js';
 import { print, printJson, printText, tell } from '../output.js';
-import { publicState } from '../state.js';
+import { openKeyring, publicState } from '../state.js';
 
 const MAX_SERIAL = 2 ** 32 - 1;
 
@@ -26,15 +29,19 @@ export const build = defineCommand({
       out: folderOption('out', 'Write files to this folder, not to standard output'),
       format: choiceOption('format', 'What to write (default zone)', ['zone', 'json']),
       serial: valueOption('serial', 'The SOA serial of every zone', `a number from 0 to ${MAX_SERIAL}`, parseSerial),
+      sign: { type: 'boolean', describe: 'Sign the zones that have `dnssec` set, with the keys of the state' },
       state: stateOption,
+      'passphrase-file': passphraseOption,
       now: nowOption,
       json: jsonOption,
     }),
-  async handler({ path, state: folder, out, serial, json, format: chosen, now = currentTime() }) {
+  async handler({ path, state: folder, out, serial, sign, passphraseFile, json, format: chosen, now = currentTime() }) {
     const recordsAreResult = json && out === undefined;
     const format = chosen ?? (recordsAreResult ? 'json' : 'zone');
     if (recordsAreResult && format !== 'json') throw new UsageError(`--json with --format ${format} needs --out.`);
     if (serial !== undefined && format !== 'zone') throw new UsageError('--serial applies only to --format zone.');
+    if (sign && format !== 'zone')
+      throw new UsageError('--sign applies only to --format zone, and with --json needs --out.');
 
     const tools = await import('../../zone-tools/index.js');
     const inventory = tools.loadInventory(path);
@@ -49,10 +56,19 @@ export const build = defineCommand({
     }
 
     const compilation = tools.compile(inventory, { now, state });
+    const signed = [...inventory.domains.values()].filter(dnssecOf).map(({ name }) => name);
+    if (sign && signed.length === 0)
+      throw new Failure(
+        'nothing-to-sign',
+        'no domain asks for signing',
+        'Set `zone.dnssec: true`, and run `agentzone keys roll`.',
+      );
+    const keys = sign ? (await openKeyring({ path, state: folder, passphraseFile })).zoneKeys : undefined;
+    const { exportZoneFiles } = await import('../../zone-tools/output/signed-zones.js');
     const files =
-      format === 'json'
-        ? tools.exportJson(compilation)
-        : tools.exportZones(tools.buildZones(compilation), { serial, out });
+      format === 'json' ? tools.exportJson(compilation) : exportZoneFiles(compilation, { serial, out }, keys);
+    for (const name of format === 'zone' && !sign ? signed : [])
+      tell(`warning: ${name} has \`dnssec\` set, but without --sign its zones are not signed.`);
     if (out === undefined) {
       files.forEach(({ text }, index) => printText(index === 0 ? text : `\n${text}`));
       return;

@@ -2,6 +2,7 @@ import { type Endpoint, formatEndpoint } from '../../dns/endpoint.js';
 import { DEFAULT_PORTS } from '../../server/config/ports.js';
 import type { Feed } from '../../server/config/secondary-config.js';
 import type { ServerFlags } from '../../server/config/settings.js';
+import { dnssecOf } from '../../zone-tools/dnssec/settings.js';
 import { diagnosticLines } from '../diagnostics.js';
 import { UsageError } from '../errors.js';
 import {
@@ -15,6 +16,7 @@ import {
 } from '../options.js';
 import { count, printJson, printText, tell } from '../output.js';
 import { configOptions, loadSettings, peerEndpoint } from '../server-options.js';
+import { publicState } from '../state.js';
 
 const SERVERS = ['knot', 'nsd', 'bind'] as const;
 const CONFIG_FILES = { knot: 'knot.conf', nsd: 'nsd.conf', bind: 'named.conf' };
@@ -72,7 +74,9 @@ export const delegation = defineCommand({
       import('../../dns/master-file-writer.js'),
     ]);
     const { all, errors } = loadDomains(args.path);
-    const { zones, records } = delegationOf(errors.length > 0 ? new Map() : all, currentTime());
+    const signed = [...all.values()].filter(dnssecOf);
+    const state = signed.length > 0 ? await publicState(args) : undefined;
+    const { zones, records } = delegationOf(errors.length > 0 ? new Map() : all, currentTime(), state);
     // Before the inventory's errors, which a config file in its folder would cause.
     const feed =
       args.for === 'parent'
@@ -95,6 +99,8 @@ export const delegation = defineCommand({
     const parent = wanted('parent') ? records.map(formatRecord) : undefined;
     if (parent?.some((line) => /\slocalhost\.$/.test(line)))
       tell('"localhost." stands in for a name server. List the secondaries\' names in zone.nameservers first.');
+    for (const { name } of parent ? signed.filter((domain) => !state?.dnssec.get(domain.name)) : [])
+      tell(`${name} has no DNSSEC keys yet, so its DS records are left out. \`serve\` or \`keys roll\` makes them.`);
     const configs = feed ? SERVERS.filter(wanted).map((kind) => [kind, secondaryConfig(kind, feed)] as const) : [];
 
     if (args.json) {

@@ -28,7 +28,13 @@ async function bestEffort<T>(what: string, step: () => T | Promise<T>): Promise<
   }
 }
 
-async function cachedUntil(folder: string, found: FoundAgent, state: KeyState, now: number): Promise<number> {
+/** Until when caches may hold the old record, and an attacker can replay it with a valid signature. */
+async function boundsOf(
+  folder: string,
+  found: FoundAgent,
+  state: KeyState,
+  now: number,
+): Promise<{ cachedUntil: number; replayUntil?: number }> {
   const { peekServer } = await import('../../server/store/peek.js');
   const server = await bestEffort('Earlier, longer TTLs are not counted', () => peekServer(folder));
   const owner = `.${agentName(found.name, found.domain)}.`;
@@ -36,11 +42,15 @@ async function cachedUntil(folder: string, found: FoundAgent, state: KeyState, n
     ([zone, { domain }]) => domain === found.domain && owner.endsWith(`.${zone}`),
   );
   const managed = state.managed.get(found.domain)?.agents.get(found.name);
-  return Math.max(
+  const cachedUntil = Math.max(
     now + Math.max(found.ttl, managed?.ttl ?? 0),
     managed?.cachedUntil ?? 0,
     ...zones.map(([, zone]) => zone.cachedUntil ?? 0),
   );
+  const served = Math.max(0, ...zones.map(([, zone]) => zone.signed?.latest ?? 0));
+  if (served > now) return { cachedUntil, replayUntil: served };
+  const keys = state.dnssec.get(found.domain);
+  return { cachedUntil, replayUntil: keys ? Math.max(now + keys.settings.validity, keys.signedUntil ?? 0) : undefined };
 }
 
 async function awaitSpread(folder: string, { domain, name }: FoundAgent, seconds = WAIT_SECONDS): Promise<Spread> {
@@ -93,11 +103,11 @@ export const revoke = defineCommand({
     const wait = waits ? await awaitSpread(folder, found, args.timeout) : undefined;
     // Secondaries hand out the old record until they have the new one, so the caches' time starts after the wait.
     const from = args.now ?? currentTime();
-    const until = await cachedUntil(folder, found, state, from);
+    const { cachedUntil: until, replayUntil } = await boundsOf(folder, found, state, from);
 
     if (args.json) {
       const inventory = edited === undefined ? 'not-edited' : edited ? 'edited' : 'unchanged';
-      printJson({ domain, name, selectors, burned, confirmed, inventory, file, cachedUntil: until, wait });
+      printJson({ domain, name, selectors, burned, confirmed, inventory, file, cachedUntil: until, replayUntil, wait });
       return;
     }
     const also = selectors.some((selector) => selector !== name) ? ` (selectors ${selectors.join(', ')})` : '';
@@ -109,6 +119,10 @@ export const revoke = defineCommand({
       print(`Published as serial ${wait.serial ?? ''}, ${copies}.`);
     }
     print(`Caches may hold the old record for ${formatDuration(until - from)}, until ${formatTime(until)}.`);
+    if (replayUntil !== undefined) {
+      const span = `${formatDuration(replayUntil - from)}, until ${formatTime(replayUntil)}`;
+      print(`An attacker can replay it with a valid DNSSEC signature for at most ${span}.`);
+    }
     if (!wait)
       tell('A server on this state takes it up at once. If you publish built zones, build and deploy them now.');
   },

@@ -21,9 +21,13 @@ function table(head: readonly string[], rows: readonly Row[]): string[] {
 
 const nextText = (next: NextEvent | undefined, now: number) =>
   next &&
-  `${next.event} in ${formatDuration(next.at - now)
-    .split(' ', 2)
-    .join(' ')}`;
+  `${next.event} ${
+    next.at <= now
+      ? 'is due'
+      : `in ${formatDuration(next.at - now)
+          .split(' ', 2)
+          .join(' ')}`
+  }`;
 
 export const status = defineCommand({
   command: 'status [path]',
@@ -32,14 +36,19 @@ export const status = defineCommand({
     yargs.positional('path', pathArgument).options({ state: stateOption, now: nowOption, json: jsonOption }),
   async handler(args) {
     const { now = currentTime() } = args;
-    const [{ loadDomains }, { keyStatus }, { peekServer }, { readServerStatus }] = await Promise.all([
-      import('../sound-domains.js'),
-      import('../../zone-tools/status.js'),
-      import('../../server/store/peek.js'),
-      import('../../server/admin/status-file.js'),
-    ]);
+    const [{ loadDomains }, { keyStatus }, { peekServer }, { readServerStatus }, { zoneKeyStatus }] = await Promise.all(
+      [
+        import('../sound-domains.js'),
+        import('../../zone-tools/status.js'),
+        import('../../server/store/peek.js'),
+        import('../../server/admin/status-file.js'),
+        import('../../zone-tools/dnssec/zone-key-status.js'),
+      ],
+    );
     const { all, sound, errors } = loadDomains(args.path);
-    const { agents, discovery } = keyStatus(all, sound, { now, state: await publicState(args) });
+    const state = await publicState(args);
+    const { agents, discovery } = keyStatus(all, sound, { now, state });
+    const dnssec = zoneKeyStatus(state, now);
     const server = await peekServer(stateFolder(args));
     const zones = [...(server?.zones ?? [])].map(([name, { domain, serial }]) => ({ name, domain, serial }));
     const running = readServerStatus(stateFolder(args));
@@ -50,7 +59,7 @@ export const status = defineCommand({
       tell(`The inventory has ${count(errors.length, 'error')}, so agents may be missing here.`);
     }
     if (args.json) {
-      printJson({ ok: errors.length === 0, agents, discovery, zones, server: running });
+      printJson({ ok: errors.length === 0, agents, discovery, dnssec, zones, server: running });
       return;
     }
     const tables = [
@@ -64,6 +73,16 @@ export const status = defineCommand({
       table(
         ['DISCOVERY', 'STATUS', 'KID', 'KEY', 'NEXT'],
         discovery.map((row) => [row.name, row.status, row.kid, row.key, nextText(row.next, now)]),
+      ),
+      table(
+        ['DNSSEC', 'KEY', 'ALGORITHM', 'STATUS', 'NEXT'],
+        dnssec.map(({ domain, role, tag, algorithm, status: standing, next }) => [
+          domain,
+          `${role.toUpperCase()} ${tag}`,
+          algorithm,
+          standing,
+          standing === 'awaiting-ds' ? 'change the DS, then `dnssec confirm-ds`' : nextText(next, now),
+        ]),
       ),
       table(
         ['ZONE', 'SERIAL'],

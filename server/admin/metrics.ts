@@ -51,6 +51,11 @@ const statusMetrics = (status: ServerStatus, now: number): Metric[] => [
     'Time until the first current key expires; negative once it has.',
     [status.nextKeyExpiry === undefined ? undefined : status.nextKeyExpiry - now],
   ],
+  [
+    'next_signature_expiry_seconds',
+    'Time until the first DNSSEC signature expires; negative once it has.',
+    [status.nextSignatureExpiry === undefined ? undefined : status.nextSignatureExpiry - now],
+  ],
   ['reloads_total', 'Loads of the inventory.', [status.reloads]],
   ['failed_reloads_total', 'Loads that found an error.', [status.failedReloads]],
   ['failed_commits_total', 'Versions that could not be stored.', [status.failedCommits]],

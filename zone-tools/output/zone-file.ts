@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { formatRecord } from '../../dns/master-file-writer.js';
-import { Type } from '../../dns/record.js';
+import { type ResourceRecord, Type } from '../../dns/record.js';
 import { isNewerSerial } from '../../dns/serial.js';
 import { readSoa, soaData } from '../../dns/soa.js';
 import { Failure } from '../failure.js';
@@ -23,11 +23,34 @@ function serialIn(text: string, path: string): number {
   throw new Failure('no-serial', `${path} has no SOA record to take the last serial from`, remedy);
 }
 
-/** The serial does not come from the clock, so that the same input gives the same bytes. */
-function exportZone({ apex, records }: Zone, { serial, out }: ZoneFileOptions): OutputFile {
-  const name = `${apex}zone`;
+function soaRecord({ apex, records }: Zone): ResourceRecord {
   const soa = records.find(({ type }) => type === Type.SOA);
   if (!soa) throw new TypeError(`the zone ${apex} has no SOA record`);
+  return soa;
+}
+
+/**
+ * The serial if the zone is as in its last file, and if it is not. Neither comes from the clock, so that the same input
+ * gives the same bytes.
+ */
+export function serialChoices(
+  zone: Zone,
+  old: string | undefined,
+  { serial, out = '' }: ZoneFileOptions,
+): { idle: number; changed: number } {
+  const always = (value: number) => ({ idle: value, changed: value });
+  if (serial !== undefined) return always(serial);
+  const base = readSoa(soaRecord(zone).data).serial;
+  if (!old?.startsWith(ZONE_FILE_HEADER)) return always(increment(base));
+  const last = serialIn(old, join(out, `${zone.apex}zone`));
+  // Secondaries may hold the base file's own serial, from before agentzone wrote the zone.
+  return base !== 0 && isNewerSerial(base, last) ? always(increment(base)) : { idle: last, changed: increment(last) };
+}
+
+function exportZone(zone: Zone, options: ZoneFileOptions): OutputFile {
+  const { apex, records } = zone;
+  const name = `${apex}zone`;
+  const soa = soaRecord(zone);
   const fields = readSoa(soa.data);
   const body = records.flatMap((record) => (record === soa ? [] : `${formatRecord(record)}\n`)).join('');
   const withSerial = (value: number): OutputFile => {
@@ -35,14 +58,10 @@ function exportZone({ apex, records }: Zone, { serial, out }: ZoneFileOptions): 
     return { name, text: `${ZONE_FILE_HEADER}\n$ORIGIN ${apex}\n${line}\n${body}` };
   };
 
-  if (serial !== undefined) return withSerial(serial);
-  const old = out === undefined ? undefined : readOutput(out, name);
-  if (out === undefined || !old?.startsWith(ZONE_FILE_HEADER)) return withSerial(increment(fields.serial));
-  const last = serialIn(old, join(out, name));
-  // Secondaries may hold the base file's own serial, from before agentzone wrote the zone.
-  if (fields.serial !== 0 && isNewerSerial(fields.serial, last)) return withSerial(increment(fields.serial));
-  const same = withSerial(last);
-  return same.text === old ? same : withSerial(increment(last));
+  const old = options.out === undefined ? undefined : readOutput(options.out, name);
+  const { idle, changed } = serialChoices(zone, old, options);
+  const same = withSerial(idle);
+  return idle === changed || same.text === old ? same : withSerial(changed);
 }
 
 export const exportZones = (zones: readonly Zone[], options: ZoneFileOptions = {}): OutputFile[] =>

@@ -3,7 +3,8 @@ import { type ResourceRecord, Type } from '../../dns/record.js';
 import { DEFAULT_TTL, type Domain, type Domains, domainsAbove, isApexMode } from '../inventory/domain.js';
 import { followAlias } from '../records/alias.js';
 import { toResourceRecord } from '../records/record.js';
-import { nameserverRecords } from './apex.js';
+import type { KeyState } from '../state/model.js';
+import { dsRecords, nameserverRecords } from './apex.js';
 import { type ZoneOutline, zoneOutlines } from './outline.js';
 
 export interface Delegation {
@@ -42,17 +43,25 @@ function outsideAliases(domains: Domains, domain: Domain): ResourceRecord[] {
   });
 }
 
-export function delegationOf(inventory: Domains, now: number): Delegation {
+function outlinesOf(inventory: Domains, now: number): { domains: Domains; outlines: ZoneOutline[] } {
   const domains = new Map([...inventory].map(([name, domain]) => [name, withoutKeys(domain)]));
-  const outlines = [...zoneOutlines(domains, { now }).values()].sort((a, b) =>
-    nameKey(a.apex) < nameKey(b.apex) ? -1 : 1,
-  );
+  const outlines = [...zoneOutlines(domains, { now }).values()];
+  return { domains, outlines: outlines.sort((a, b) => (nameKey(a.apex) < nameKey(b.apex) ? -1 : 1)) };
+}
+
+export const zonesOf = (inventory: Domains, { name }: Domain, now: number): Name[] =>
+  outlinesOf(inventory, now).outlines.flatMap(({ apex, domain }) => (domain.name === name ? apex : []));
+
+export function delegationOf(inventory: Domains, now: number, state?: KeyState): Delegation {
+  const { domains, outlines } = outlinesOf(inventory, now);
   const hasOwnParent = ({ apex, domain }: ZoneOutline): boolean =>
     domainsAbove(domains, apex.slice(0, -1)).some((other) => other !== domain && isApexMode(other));
   return {
     zones: outlines.map(({ apex }) => apex),
     records: [
-      ...outlines.filter((outline) => !hasOwnParent(outline)).flatMap(cutRecords),
+      ...outlines
+        .filter((outline) => !hasOwnParent(outline))
+        .flatMap((outline) => [...cutRecords(outline), ...dsRecords(outline.domain, outline.apex, { now, state })]),
       ...[...domains.values()].flatMap((domain) => outsideAliases(domains, domain)),
     ],
   };

@@ -1,0 +1,91 @@
+import { join } from 'node:path';
+import { isChainKey } from '../../dns/chain-key.js';
+import { nameKey } from '../../dns/name.js';
+import { packNode, unpackNode } from '../../dns/node.js';
+import { Type } from '../../dns/record.js';
+import { readSoa, soaData } from '../../dns/soa.js';
+import { isSignature, NodeSigner } from '../dnssec/node-signer.js';
+import { orderedNodes } from '../dnssec/ordered-nodes.js';
+import { dnssecOf } from '../dnssec/settings.js';
+import { type NodeChanges, signChanges, withKeys, withoutSignatures } from '../dnssec/sign-zone.js';
+import { SignatureQueue } from '../dnssec/signature-queue.js';
+import type { Signing } from '../dnssec/signing.js';
+import { noZoneKeys, type ZoneKeyring } from '../dnssec/zone-keyring.js';
+import { Failure } from '../failure.js';
+import type { Compilation } from '../records/compile.js';
+import { zoneOutlines } from '../zones/outline.js';
+import { buildZones, groupByName, type Zone } from '../zones/zone.js';
+import { type OutputFile, readOutput } from './files.js';
+import { formatSignedZone, isSignedFile, parseSignedZone } from './signed-file.js';
+import { exportZones, serialChoices, type ZoneFileOptions } from './zone-file.js';
+
+/** Signs only what differs from the last file, or is due. If nothing does, the result is that file. */
+function signedText(
+  zone: Zone,
+  signing: Signing,
+  now: number,
+  old: string | undefined,
+  options: ZoneFileOptions,
+): string {
+  const apex = nameKey(zone.apex);
+  const nodes = parseSignedZone(apex, old ?? '');
+  const groups = groupByName(zone.records);
+  const top = groups.get(apex) ?? [];
+  const topWith = (serial: number): Buffer => {
+    const records = top.map((record) =>
+      record.type === Type.SOA ? { ...record, data: soaData({ ...readSoa(record.data), serial }) } : record,
+    );
+    return withKeys(apex, packNode(records), signing);
+  };
+
+  const queue = new SignatureQueue();
+  const signer = new NodeSigner(apex, signing, now, queue);
+  const changes: NodeChanges = new Map();
+  const refresh: string[] = [];
+  for (const [key, node] of nodes) {
+    if (!isChainKey(apex, key) && !groups.has(key)) changes.set(key, undefined);
+    if (unpackNode(node).some((record) => isSignature(record) && signer.judge(record.data) !== 'good'))
+      refresh.push(key);
+  }
+  const { idle, changed } = serialChoices(zone, old, options);
+  for (const [key, records] of groups) {
+    const [node, before] = [key === apex ? topWith(idle) : packNode(records), nodes.get(key)];
+    if (!before || !withoutSignatures(before).equals(node)) changes.set(key, node);
+  }
+  groups.clear();
+  if (old !== undefined && changes.size + refresh.length === 0) return old;
+
+  changes.set(apex, topWith(changed));
+  const signed = signChanges(apex, orderedNodes(nodes), changes, refresh, signing, signer);
+  queue.finish();
+  for (const [key, node] of signed) {
+    if (node) nodes.set(key, node);
+    else nodes.delete(key);
+  }
+  return formatSignedZone(apex, nodes);
+}
+
+/** With `keys`, signs the zones whose domain asks for it. A signed file gives way to an unsigned one only after `dnssec disable`. */
+export function exportZoneFiles(compilation: Compilation, options: ZoneFileOptions, keys?: ZoneKeyring): OutputFile[] {
+  const { inventory, moment } = compilation;
+  const { out } = options;
+  const outlines = zoneOutlines(inventory.domains, moment);
+  return buildZones(compilation).flatMap((zone) => {
+    const domain = outlines.get(zone.apex)?.domain;
+    if (!domain) throw new TypeError(`the zone ${zone.apex} has no domain`);
+    const name = `${zone.apex}zone`;
+    const old = out === undefined ? undefined : readOutput(out, name);
+    const wasSigned = isSignedFile(old);
+    const signing = keys?.signing(domain, moment.now, { wasSigned });
+    if (signing) return { name, text: signedText(zone, signing, moment.now, old, options) };
+    if (keys && dnssecOf(domain)) throw noZoneKeys(domain.name);
+    if (wasSigned && (dnssecOf(domain) || moment.state?.dnssec.get(domain.name) !== null)) {
+      throw new Failure(
+        'would-unsign',
+        `${join(out ?? '', name)} is signed, so it is not replaced by an unsigned zone`,
+        "Add --sign. To stop signing, remove the DS records at the zones' parents, wait for their TTL, and run `agentzone dnssec disable --ds-removed`.",
+      );
+    }
+    return exportZones([zone], options);
+  });
+}
