@@ -11,6 +11,7 @@ import { keys } from './commands/keys.js';
 import { reinstate } from './commands/reinstate.js';
 import { revoke } from './commands/revoke.js';
 import { serve } from './commands/serve.js';
+import { sign } from './commands/sign.js';
 import { status } from './commands/status.js';
 import { verify } from './commands/verify.js';
 import { reportError, UsageError } from './errors.js';
@@ -44,6 +45,7 @@ try {
     .command(revoke)
     .command(reinstate)
     .command(verify)
+    .command(sign)
     .demandCommand(1, 'Name a command.')
     .recommendCommands()
     .strict()

@@ -53,7 +53,7 @@ function limit(name: string, value: number | undefined, least: number): number |
   throw new RangeError(`${name} must be a whole number of at least ${least}`);
 }
 
-function validDomain(text: string): string | undefined {
+export function validDomain(text: string): string | undefined {
   try {
     return normalizeDomain(text);
   } catch (error) {

@@ -7,3 +7,4 @@ export {
   type Lookup,
 } from './agent-verifier.js';
 export type { DnsResult } from './apertoid-algorithm.js';
+export * from './signatures/index.js';

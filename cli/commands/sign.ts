@@ -1,0 +1,70 @@
+import { readFileSync } from 'node:fs';
+import { buffer } from 'node:stream/consumers';
+import { Failure, reasonOf } from '../../zone-tools/failure.js';
+import { decodeText } from '../../zone-tools/text-encoding.js';
+import { dnsClientOptions, dnsOptions } from '../dns-options.js';
+import { UsageError } from '../errors.js';
+import { currentTime, defineCommand, fileOption, nowOption, textOption, valueOption } from '../options.js';
+import { print } from '../output.js';
+import { readDomain } from '../../zone-tools/revoke/selector.js';
+
+function read(path: string): Buffer {
+  try {
+    return readFileSync(path);
+  } catch (error) {
+    throw new Failure(
+      'unreadable-file',
+      `cannot read "${path}": ${reasonOf(error)}`,
+      'Check the path and its permissions.',
+    );
+  }
+}
+
+/** The target that curl sends. What it would rewrite first is refused, since the signature would not match. */
+function targetOf(url: string): string {
+  const [, path = '', query = ''] =
+    /^https:\/\/[^/?#]+([^?#]*)([^#]*)/i.exec(url) ?? refuse('Give a URL that starts with https://.');
+  if (/[^!-~]/.test(path + query)) refuse('Percent-encode the spaces and the characters outside ASCII in the URL.');
+  if (/\/\.\.?(\/|$)/.test(path)) refuse('Take the "." and ".." segments out of the URL.');
+  return (path || '/') + query;
+}
+
+function refuse(message: string): never {
+  throw new UsageError(message);
+}
+
+export const sign = defineCommand({
+  command: 'sign <url>',
+  describe: 'Print the ApertoID-Signature header of one request, for curl',
+  builder: (yargs) =>
+    yargs
+      .positional('url', { type: 'string', demandOption: true, describe: 'The https: URL to request' })
+      .options({
+        credentials: fileOption('credentials', "The agent's credential file; signs with the key that DNS shows"),
+        key: fileOption('key', 'A private key as PEM, to sign with no lookup'),
+        domain: textOption('domain', "With --key: the agent's domain", 'a domain name'),
+        selector: textOption('selector', "With --key: the agent's selector", 'a selector'),
+        method: textOption('method', 'The HTTP method (default GET, or POST with a body)', 'a method'),
+        data: valueOption('data', 'The body, as text', 'text', (text) => text),
+        'data-file': { ...fileOption('data-file', 'A file with the body, or - for standard input'), nargs: 1 },
+        server: dnsOptions.server,
+        now: nowOption,
+      })
+      .conflicts({ credentials: ['key', 'domain', 'selector'], data: 'data-file' }),
+  async handler({ url, credentials, key, domain, selector, method, data, dataFile, server, now }) {
+    const target = targetOf(url);
+    const [{ KeyChooser }, { signRequest }] = await Promise.all([
+      import('../../resolver/signatures/key-chooser.js'),
+      import('../../resolver/signatures/sign-request.js'),
+    ]);
+    const clock = () => now ?? currentTime();
+    const signer = credentials
+      ? await new KeyChooser(credentials, { dns: dnsClientOptions({ server }), now: clock }).choose()
+      : key && domain && selector
+        ? { domain: readDomain(domain), selector, privateKey: decodeText(read(key)).text }
+        : refuse('Give --credentials, or else --key with --domain and --selector.');
+    const body = dataFile === '-' ? await buffer(process.stdin) : dataFile ? read(dataFile) : data;
+    const request = { method: method ?? (body === undefined ? 'GET' : 'POST'), target, body, timestamp: clock() };
+    print(`ApertoID-Signature: ${signRequest({ ...signer, ...request })}`);
+  },
+});

@@ -1,0 +1,50 @@
+import type { KeyObject } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+import { type CredentialKey, CredentialsError, parseCredentials } from '../../protocol/credentials.js';
+import { SigningError, signingKey } from './sign-request.js';
+
+export interface HeldKey extends Omit<CredentialKey, 'privateKey'> {
+  readonly domain: string;
+  readonly selector: string;
+  readonly privateKey: KeyObject;
+}
+
+/** How many keys to keep that have left the file. */
+const EARLIER_KEYS = 8;
+
+/** An agent's credential file, and the keys that it held before, which a late zone may still show. */
+export class CredentialFile {
+  #text: string | undefined;
+  #agent = '';
+  #keys: readonly HeldKey[] = [];
+
+  constructor(private readonly path: string | URL) {}
+
+  /** Oldest first. The text is compared each time: a watch or a file's times can miss a change, and it is small. */
+  keys(keep?: HeldKey): readonly HeldKey[] {
+    try {
+      const text = readFileSync(this.path, 'utf8');
+      if (text !== this.#text) this.#load(text, keep);
+    } catch (error) {
+      // A file that is being replaced may be missing or half written for a moment.
+      if (this.#keys.length > 0) return this.#keys;
+      const reason = error instanceof Error ? error.message : String(error);
+      const remedy = 'Give the file that `agentzone keys export` wrote for the agent.';
+      throw new SigningError('invalid_credentials', `cannot sign with ${String(this.path)}: ${reason}`, remedy);
+    }
+    return this.#keys;
+  }
+
+  #load(text: string, keep?: HeldKey): void {
+    const { domain, name, keys } = parseCredentials(text);
+    const fresh = keys.map(({ selector, privateKey, ...rest }) => {
+      if (selector === undefined) throw new CredentialsError("it holds discovery keys, not an agent's");
+      return { ...rest, domain, selector, privateKey: signingKey(privateKey) };
+    });
+    const agent = `${name} ${domain}`;
+    const earlier = (agent === this.#agent ? this.#keys : [])
+      .filter((old) => !fresh.some((key) => key.publicKey === old.publicKey && key.selector === old.selector))
+      .filter((old, index, all) => index >= all.length - EARLIER_KEYS || old.publicKey === keep?.publicKey);
+    [this.#text, this.#agent, this.#keys] = [text, agent, [...earlier, ...fresh]];
+  }
+}

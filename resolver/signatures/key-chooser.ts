@@ -1,0 +1,56 @@
+import { AgentVerifier, type AgentVerifierOptions } from '../agent-verifier.js';
+import { CredentialFile, type HeldKey } from './credential-file.js';
+import { SigningError } from './sign-request.js';
+
+/** After a failed lookup, so that not every request waits for DNS to time out. */
+const PAUSE_SECONDS = 5;
+
+/** The keys that the schedule has published, in the order to try: the newest that is due, back, and then the rest. */
+function bySchedule(keys: readonly HeldKey[], now: number): HeldKey[] {
+  // Asking for a selector before it is published would leave its absence in the caches that verifiers use too.
+  const published = keys.filter(({ publishAt }) => publishAt <= now);
+  return [...published.filter(({ useAt }) => useAt <= now).reverse(), ...published.filter(({ useAt }) => useAt > now)];
+}
+
+/** Picks the key of a credential file that DNS shows. */
+export class KeyChooser {
+  readonly now: () => number;
+  readonly #file: CredentialFile;
+  readonly #agents: AgentVerifier;
+  #shown: HeldKey | undefined;
+  #pausedUntil = 0;
+
+  constructor(path: string | URL, { dns, now }: Pick<AgentVerifierOptions, 'dns' | 'now'>) {
+    this.#file = new CredentialFile(path);
+    this.#agents = new AgentVerifier({ dns, now, rememberedKeys: 0 });
+    this.now = this.#agents.now;
+  }
+
+  async choose(): Promise<HeldKey> {
+    const keys = this.#file.keys(this.#shown);
+    const now = Math.floor(this.now());
+    const candidates = bySchedule(keys, now);
+    const live = candidates.filter(({ expires = now }) => expires >= now);
+    const guess = live.find(({ publicKey }) => publicKey === this.#shown?.publicKey) ?? live[0];
+    if (guess && now < this.#pausedUntil) return guess;
+
+    const findings = new Map<string, string>();
+    for (const { domain, selector } of candidates) {
+      if (findings.has(selector)) continue;
+      const { result, reason, record } = await this.#agents.verify({ domain, selector });
+      if (result === 'temperror' && guess) {
+        this.#pausedUntil = this.now() + PAUSE_SECONDS;
+        return guess;
+      }
+      const key = keys.find((held) => held.selector === selector && held.publicKey === record?.key);
+      if (key && result === 'pass') return (this.#shown = key);
+      findings.set(selector, `${selector}: ${result === 'pass' ? 'another key' : reason}`);
+    }
+    const detail = [...findings.values()].join(', ') || 'none is due to be published yet';
+    throw new SigningError(
+      'no_published_key',
+      `DNS shows no usable key of the credential file (${detail})`,
+      'Check the agent with `agentzone verify`, then publish the zone or export its keys again.',
+    );
+  }
+}

@@ -1,0 +1,46 @@
+export interface NonceStore {
+  /**
+   * Stores `key` until `expires`, in one atomic step, unless it is there already. Times are Unix seconds on the
+   * verifier's clock. A store that cannot tell throws or rejects, and must do so promptly.
+   */
+  add(key: string, expires: number, now: number): NonceOutcome | Promise<NonceOutcome>;
+}
+
+export type NonceOutcome = 'added' | 'seen' | 'full';
+
+/** For one process. It never drops a live nonce to make room, since that would let its request be replayed. */
+export class MemoryNonceStore implements NonceStore {
+  readonly #capacity: number;
+  readonly #keys = new Set<string>();
+  readonly #byExpiry = new Map<number, string[]>();
+  #swept = 0;
+
+  constructor({ capacity = 1_000_000 }: { readonly capacity?: number } = {}) {
+    // A Set holds at most 2^24 entries.
+    if (!Number.isInteger(capacity) || capacity < 1 || capacity > 16_000_000)
+      throw new RangeError('capacity must be a whole number from 1 to 16,000,000');
+    this.#capacity = capacity;
+  }
+
+  add(key: string, expires: number, now: number): NonceOutcome {
+    this.#sweep(Math.floor(now));
+    if (this.#keys.has(key)) return 'seen';
+    if (this.#keys.size >= this.#capacity) return 'full';
+    this.#keys.add(key);
+    const second = Math.ceil(expires);
+    const others = this.#byExpiry.get(second);
+    if (others) others.push(key);
+    else this.#byExpiry.set(second, [key]);
+    return 'added';
+  }
+
+  #sweep(now: number): void {
+    if (now === this.#swept) return;
+    this.#swept = now;
+    for (const [second, keys] of this.#byExpiry) {
+      if (second > now) continue;
+      for (const key of keys) this.#keys.delete(key);
+      this.#byExpiry.delete(second);
+    }
+  }
+}

@@ -1,0 +1,57 @@
+import type { NonceOutcome, NonceStore } from './nonce-store.js';
+
+/** The part of a `redis` client that is used, so that the package need not be installed for the types to hold. */
+interface RedisClient {
+  readonly isReady: boolean;
+  sendCommand(args: string[]): Promise<unknown>;
+}
+
+export interface RedisNonceOptions {
+  /** By default `agentzone:nonce:`. */
+  readonly prefix?: string;
+  /** By default 1,000. */
+  readonly timeoutMs?: number;
+  /** How far the clocks of the verifiers may differ. Nonces are kept for this much longer. By default 30. */
+  readonly skewSeconds?: number;
+}
+
+/** A server that has stalled leaves every command queued in the client. */
+const MAX_UNANSWERED = 10_000;
+
+/** For several processes. The caller connects the client and closes it. */
+export class RedisNonceStore implements NonceStore {
+  #unanswered = 0;
+
+  constructor(
+    private readonly client: RedisClient,
+    private readonly options: RedisNonceOptions = {},
+  ) {
+    for (const name of ['timeoutMs', 'skewSeconds'] as const) {
+      const value = options[name] ?? 0;
+      if (!Number.isFinite(value) || value < 0) throw new RangeError(`${name} must be a number of at least 0`);
+    }
+  }
+
+  async add(key: string, expires: number, now: number): Promise<NonceOutcome> {
+    const { prefix = 'agentzone:nonce:', timeoutMs = 1000, skewSeconds = 30 } = this.options;
+    if (!this.client.isReady || this.#unanswered >= MAX_UNANSWERED) throw new Error('Redis is not ready');
+    // A lifetime and not a time, so that the clock of Redis need not agree with ours.
+    const lifetime = Math.max(1, Math.ceil((expires - now + skewSeconds) * 1000));
+    const reply = this.client
+      .sendCommand(['SET', prefix + key, '1', 'NX', 'PX', String(lifetime)])
+      .finally(() => this.#unanswered--);
+    this.#unanswered++;
+    let timer: NodeJS.Timeout | undefined;
+    const late = new Promise<never>((_, reject) => {
+      timer = setTimeout(() => reject(new Error(`Redis gave no answer in ${timeoutMs} ms`)), timeoutMs);
+    });
+    try {
+      return String(await Promise.race([reply, late])) === 'OK' ? 'added' : 'seen';
+    } catch (error) {
+      if (error instanceof Error && error.message.startsWith('OOM ')) return 'full';
+      throw error;
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+}
