@@ -10,7 +10,8 @@ const layers = {
   'zone-tools': ['dns', 'protocol'],
   server: ['dns', 'zone-tools'],
   resolver: ['dns', 'protocol'],
-  cli: ['dns', 'protocol', 'zone-tools', 'server', 'resolver'],
+  conformance: ['dns', 'protocol', 'server', 'resolver'],
+  cli: ['dns', 'protocol', 'zone-tools', 'server', 'resolver', 'conformance'],
 };
 const folders = Object.keys(layers);
 

@@ -6,6 +6,7 @@ import { check } from './commands/check.js';
 import { confirm } from './commands/confirm.js';
 import { delegation } from './commands/delegation.js';
 import { dnssec } from './commands/dnssec.js';
+import { discover } from './commands/discover.js';
 import { init } from './commands/init.js';
 import { keys } from './commands/keys.js';
 import { reinstate } from './commands/reinstate.js';
@@ -45,6 +46,7 @@ try {
     .command(revoke)
     .command(reinstate)
     .command(verify)
+    .command(discover)
     .command(sign)
     .demandCommand(1, 'Name a command.')
     .recommendCommands()

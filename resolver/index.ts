@@ -8,3 +8,4 @@ export {
 } from './agent-verifier.js';
 export type { DnsResult } from './apertoid-algorithm.js';
 export * from './signatures/index.js';
+export * from './aid/index.js';

@@ -1,0 +1,61 @@
+import { lookup as systemLookup } from 'node:dns';
+import type { IncomingMessage } from 'node:http';
+import { get } from 'node:https';
+import type { LookupFunction } from 'node:net';
+import { AidError } from '../../protocol/aid-parser.js';
+import { isPublicAddress, notPublic, refusePrivateHost } from './public-address.js';
+
+export interface HttpsOptions {
+  /** Lets URLs lead to loopback, private, link-local and similar addresses. */
+  readonly allowPrivateAddresses?: boolean;
+  /** Finds the addresses of HTTPS hosts. By default `dns.lookup`. */
+  readonly lookup?: LookupFunction;
+  /** PEM certificates to trust in place of Node's. */
+  readonly ca?: string | Buffer | (string | Buffer)[];
+  /** For one proof, or for the fallback with its redirects. By default 5,000. */
+  readonly timeoutMs?: number;
+}
+
+/** The socket connects to what this gives it, so a name cannot change between the check and the connection. */
+const publicOnly =
+  (lookup: LookupFunction): LookupFunction =>
+  (host, options, done) => {
+    lookup(host, options, (error, found, family) => {
+      const addresses = error ? [] : typeof found === 'string' ? [found] : found.map(({ address }) => address);
+      const barred = addresses.find((address) => !isPublicAddress(address));
+      done(barred === undefined ? error : notPublic(`${host} (${barred})`), found, family);
+    });
+  };
+
+export const deadlineOf = ({ timeoutMs = 5000 }: HttpsOptions): AbortSignal => AbortSignal.timeout(timeoutMs);
+
+/** Why a request failed, as the end of a sentence. */
+export function failureOf(error: unknown, deadline: AbortSignal): string {
+  if (deadline.aborted) return 'no answer in time';
+  const { message, code } = error as NodeJS.ErrnoException;
+  return (message || String(code)).trim().replace(/\.$/, '');
+}
+
+/** One GET on a connection of its own, with no redirect followed. The caller reads or destroys the response. */
+export function guardedGet(
+  url: URL,
+  headers: Record<string, string>,
+  { allowPrivateAddresses, lookup = systemLookup, ca }: HttpsOptions,
+  signal: AbortSignal,
+): Promise<IncomingMessage> {
+  // A TLS socket is not ready for a lookup that answers at once.
+  const deferred: LookupFunction = (host, options, done) => {
+    lookup(host, options, (...answer) => setImmediate(done, ...answer));
+  };
+  return new Promise((resolve, reject) => {
+    if (url.username || url.password) throw new AidError('ERR_SECURITY', 'The URL holds a user name or password.');
+    if (!allowPrivateAddresses) refusePrivateHost(url);
+    const options = { headers, ca, signal, agent: false, rejectUnauthorized: true };
+    get(url, { ...options, lookup: allowPrivateAddresses ? deferred : publicOnly(deferred) }, resolve)
+      .on('error', reject)
+      // Node drops an upgrade that nobody asked for without an error.
+      .on('close', () => reject(new Error('the connection closed without a response')));
+  });
+}
+
+export const isRedirect = ({ statusCode = 0 }: IncomingMessage): boolean => statusCode >= 300 && statusCode < 400;
