@@ -131,8 +131,9 @@ describe('a client that stops reading', () => {
     for (let count = 0; count < 20; count++) await connectTcp(endpoint);
     expect(decodeMessage(await askTcp(endpoint, encodeQuery(`a2.${APEX}`, Type.TXT))).answer).toHaveLength(1);
     const records = recordsOf(await readReplies(socket, Infinity));
-    expect(records[1].name).toBe(`\\0010.${APEX}`);
-    expect(linesOf(records.slice(1 + NODES)).sort()).toEqual(before);
+    const padded = records.filter(({ name }) => name === `padding.${APEX}`);
+    expect(padded).toHaveLength(NODES);
+    expect(linesOf(records.filter((record) => !padded.includes(record))).sort()).toEqual(before);
     expect(transfers.counts).toMatchObject({ axfr: 1, failed: 0 });
   });
 });
