@@ -1,11 +1,9 @@
-import { join } from 'node:path';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { Rcode } from '../../dns/message.js';
 import { Type } from '../../dns/record.js';
-import { loadInventory } from '../../zone-tools/index.js';
-import { Keyring } from '../../zone-tools/keys/keyring.js';
 import { ask } from '../server/published.js';
 import { DO, ofType, tagOf } from '../server/signatures.js';
+import { cli } from '../support/cli.js';
 import { hiddenPrimary, PEERS, whenReady } from './hidden-primary.js';
 import { dig } from './peers.js';
 import { startUnbound } from './unbound.js';
@@ -40,7 +38,8 @@ async function validated(files, zones) {
   await whenReady(rig.startPrimary());
   const [knot] = await rig.startSecondaries();
   for (const zone of zones) await knot.waitFor(async () => (await ask(knot.port, zone, Type.SOA)).flags.includes('aa'));
-  const trustAnchors = [`example.com. DS ${(await dig(rig.port, '+short', 'example.com', 'CDS')).trim()}`];
+  const { stdout } = await cli(['delegation', rig.inventory]);
+  const trustAnchors = stdout.match(/^example\.com\.\s.*\bDS\s.*$/gm);
   const resolvers = [rig, knot].map(({ port }) =>
     startUnbound({ stubs: Object.fromEntries(zones.map((zone) => [zone, port])), trustAnchors, config: STRICT }),
   );
@@ -132,15 +131,16 @@ describeWithPeers([...PEERS, 'unbound'], 'Unbound, asking us and asking a second
         await new Promise((resolve) => setTimeout(resolve, 100));
       }
     }
-    const { zoneKeys } = new Keyring(join(rig.inventory, '.agentzone'));
-    const team = loadInventory(rig.inventory).domains.get(child);
-    const now = () => Math.floor(Date.now() / 1000);
+    async function command(name, ...flags) {
+      let result;
+      void cli(['dnssec', name, rig.inventory, '--domain', child, ...flags]).then((ended) => (result = ended));
+      await validateUntil(() => result);
+      expect(result.status, result.stderr).toBe(0);
+    }
 
-    await validateUntil(() => round > 0);
-    zoneKeys.rollKsk(team, now());
+    await command('roll-ksk');
     await validateUntil(async () => !(await dsTags()).includes(firstDs));
-    // The TTL of the DS, and the time that it may take to reach the secondary.
-    zoneKeys.confirmDs(team, 2 + 3, now());
+    await command('confirm-ds', '--server', `127.0.0.1:${rig.port}`);
     await validateUntil(async () => !(await keyTags()).some((tag) => first.includes(tag)));
     // Until the resolvers, too, have forgotten the old keys.
     const end = Date.now() + 4000;
