@@ -60,7 +60,10 @@ const rollKsk = defineCommand({
     const keyring = await openKeyring(args);
     const events = keyring.zoneKeys.rollKsk(domain, now);
     const changeDsAt = keyring.read().dnssec.get(domain.name)?.ksk.at(-1)?.use ?? now;
-    if (args.json) return printJson({ domain: domain.name, events, changeDsAt });
+    if (args.json) {
+      printJson({ domain: domain.name, events, changeDsAt });
+      return;
+    }
     print(
       ...eventLines(events),
       `From ${formatTime(changeDsAt)}, \`agentzone delegation --for parent\` prints the new DS records.`,
@@ -99,7 +102,10 @@ const confirmDs = defineCommand({
     const { now = currentTime() } = args;
     const events = keyring.zoneKeys.confirmDs(domain, dsTtl ?? DAY, now);
     const retireAt = keyring.read().dnssec.get(domain.name)?.ksk[0]?.remove ?? now;
-    if (args.json) return printJson({ domain: domain.name, events, retireAt });
+    if (args.json) {
+      printJson({ domain: domain.name, events, retireAt });
+      return;
+    }
     print(...eventLines(events), `The old KSK of ${domain.name} is removed at ${formatTime(retireAt)}.`);
   },
 });

@@ -63,7 +63,8 @@ export class KeyChange {
     const old = this.before.agents.get(name);
     if (!old) {
       this.#refuseSecondIdentity(name);
-      return this.renewAgent(domain, agent);
+      this.renewAgent(domain, agent);
+      return;
     }
     try {
       const entry = advance(old, timingOf(domain, agent), this.#maker(name, stored), this.now);
