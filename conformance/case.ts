@@ -1,0 +1,144 @@
+/** The suite's format. A case is plain JSON, and needs none of our code to be read. Times are Unix seconds. */
+import type { Profile } from '../protocol/apertoid-record.js';
+
+/** What the test bed answers for one name. A name that a case does not list is NXDOMAIN. */
+export interface DnsNode {
+  /** Each record as its strings. A string is text, or `{hex}` where it holds part of a character. */
+  readonly txt?: readonly (readonly (string | { readonly hex: string })[])[];
+  readonly cname?: string;
+  /** By default 300. A node with neither `txt` nor `cname` is NODATA. */
+  readonly ttl?: number;
+  /** `truncate` sets TC over UDP, and answers over TCP. */
+  readonly fault?: 'timeout' | 'servfail' | 'refused' | 'truncate';
+  /** Sets the AD bit, as a validating resolver would. */
+  readonly secure?: boolean;
+}
+
+/**
+ * By name, in lower case with no final dot. Every name of a case lies at or below `<id>.test`, so cases share no cache
+ * entry. `{port}` in a TXT string or an HTTPS reply stands for the test bed's HTTPS port.
+ */
+export type DnsData = Readonly<Record<string, DnsNode>>;
+
+/** The ways in which an endpoint can get its proof wrong. */
+export type ProofFlaw =
+  | 'unsigned'
+  | 'wrong-key'
+  | 'wrong-keyid'
+  | 'wrong-alg'
+  | 'wrong-challenge'
+  | 'stale'
+  | 'future'
+  | 'missing-component'
+  | 'long-lived'
+  | 'wrong-tag'
+  | 'cacheable'
+  | 'repeated-parameter'
+  | 'wrong-domain'
+  | 'unbound';
+
+export interface HttpsReply {
+  /** By default 200. */
+  readonly status?: number;
+  readonly headers?: Readonly<Record<string, string>>;
+  readonly body?: string;
+  /** Answers the client's challenge with this key, whose seed is unpadded Base64. */
+  readonly proof?: {
+    readonly version: 'aid1' | 'aid2';
+    readonly seed: string;
+    readonly kid?: string;
+    readonly flaw?: ProofFlaw;
+  };
+  /** By default the host has a valid certificate from the test bed's CA. */
+  readonly certificate?: 'untrusted' | 'wrong-host';
+}
+
+/** By host and path, such as `a.test/.well-known/agent`. Anything else is 404. */
+export type HttpsData = Readonly<Record<string, HttpsReply>>;
+
+export type Input =
+  | {
+      readonly op: 'verify';
+      readonly domain: string;
+      readonly selector: string;
+      readonly url?: string;
+      readonly key?: string;
+    }
+  | {
+      readonly op: 'request';
+      readonly method: string;
+      readonly target: string;
+      /** The value of ApertoID-Signature. */
+      readonly header: string;
+      /** As Base64. */
+      readonly body: string;
+      readonly url?: string;
+      readonly maxBodyBytes?: number;
+    }
+  | {
+      readonly op: 'discover';
+      readonly domain: string;
+      readonly protocol?: string;
+      readonly preset?: 'balanced' | 'strict';
+      readonly pka?: 'if-present' | 'require';
+      readonly dnssec?: 'off' | 'prefer' | 'require';
+      readonly wellKnown?: 'auto' | 'disable';
+      readonly downgrade?: 'off' | 'warn' | 'fail';
+    };
+
+export interface Expectation {
+  /** The accepted results. For `discover` a result is `pass` or the name of an error, such as `ERR_NO_RECORD`. */
+  readonly results: readonly string[];
+  /** Other fields of the reply, such as `policy` or `uri`. Each is compared only if the adapter gives it. */
+  readonly fields?: Readonly<Record<string, string>>;
+  /** Names, or hosts with paths, that the verifier must not ask for in this step. */
+  readonly neverAsks?: readonly string[];
+  /** Names, or hosts with paths, that it must have asked for by the end of this step. */
+  readonly asks?: readonly string[];
+}
+
+export interface Step {
+  /** Seconds after the case's `now`, on the clock that the verifier is told. */
+  readonly after?: number;
+  /** Real seconds to wait first, for a verifier whose DNS cache follows the real clock. */
+  readonly wait?: number;
+  /** These replace the case's entries of the same name from this step on. `null` removes one. */
+  readonly dns?: Readonly<Record<string, DnsNode | null>>;
+  readonly https?: HttpsData;
+  readonly input: Input;
+  readonly expect: Readonly<Record<Profile, Expectation>>;
+}
+
+export interface Case {
+  /** Stable. One DNS label, which starts with its group, such as `include-self-loop`. */
+  readonly id: string;
+  readonly why: string;
+  readonly draft: 'apertoid' | 'signature' | 'aid' | 'aid2';
+  readonly section: string;
+  readonly level: 'MUST' | 'SHOULD';
+  readonly now: number;
+  readonly dns: DnsData;
+  readonly https?: HttpsData;
+  /** They go to one verifier in order, which keeps its nonces and remembered keys between them. */
+  readonly steps: readonly Step[];
+}
+
+/** One line to the adapter. */
+export type AdapterRequest = Input & {
+  readonly id: string;
+  /** The same for the steps of one case. It says nothing of the expected result. */
+  readonly session: string;
+  readonly profile: Profile;
+  readonly now: number;
+  /** The only DNS server to ask, over UDP and TCP. Its AD bit is to be trusted. */
+  readonly dns: { readonly address: string; readonly port: number; readonly timeoutMs: number };
+  /** Every HTTPS host is at `address`, and `.well-known` is on `port`. `ca` is the PEM certificate to trust. */
+  readonly https: { readonly address: string; readonly port: number; readonly ca: string };
+};
+
+/** One line from the adapter. */
+export type AdapterReply =
+  | { readonly id: string; readonly result: string; readonly [field: string]: unknown }
+  | { readonly id: string; readonly skipped: string | true };
+
+export type Adapter = (request: AdapterRequest) => Promise<AdapterReply>;
