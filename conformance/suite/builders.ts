@@ -1,0 +1,42 @@
+/** What all cases are made from. Nothing here uses the verifier's code, so the two cannot share a mistake. */
+import { createHash, createPrivateKey, createPublicKey, sign } from 'node:crypto';
+import type { DnsNode, Expectation, Step } from '../case.js';
+
+/** 2026-06-01T00:00:00Z. */
+export const NOW = 1_780_272_000;
+
+export interface TestKey {
+  /** As unpadded Base64. */
+  readonly seed: string;
+  readonly publicKey: Buffer;
+  sign(message: Uint8Array | string): Buffer;
+}
+
+/** RFC 8410 §7: what stands before the seed in an Ed25519 private key. */
+const PKCS8_PREFIX = Buffer.from('302e020100300506032b657004220420', 'hex');
+
+export const unpadded = (bytes: Buffer): string => bytes.toString('base64').replace(/=+$/, '');
+
+/** The key whose seed is the SHA-256 of `label`. */
+export function testKey(label: string): TestKey {
+  const seed = createHash('sha256').update(label).digest();
+  const key = createPrivateKey({ key: Buffer.concat([PKCS8_PREFIX, seed]), format: 'der', type: 'pkcs8' });
+  return {
+    seed: unpadded(seed),
+    publicKey: createPublicKey(key).export({ format: 'der', type: 'spki' }).subarray(-32),
+    sign: (message) => sign(null, Buffer.from(message), key),
+  };
+}
+
+export const domainOf = (id: string): string => `${id}.test`;
+
+/** One TXT record for each ASCII text, cut into strings of 255 bytes. */
+export const txt = (...records: string[]): DnsNode => ({
+  txt: records.map((record) => record.match(/.{1,255}/gs) ?? ['']),
+});
+
+/** What `draft-00` accepts, and what `draft-02` accepts if that differs. */
+export const byProfile = (draft00: Expectation, draft02 = draft00): Step['expect'] => ({
+  'draft-00': draft00,
+  'draft-02': draft02,
+});
