@@ -1,4 +1,5 @@
 import { checkZoneKeys } from '../../zone-tools/checks/dnssec.js';
+import { dnssecOf } from '../../zone-tools/dnssec/settings.js';
 import type { Signing } from '../../zone-tools/dnssec/signing.js';
 import { reasonOf } from '../../zone-tools/failure.js';
 import { DEFAULT_TTL, type Domain, type Domains } from '../../zone-tools/inventory/domain.js';
@@ -25,6 +26,8 @@ export class KeyKeeper {
   state: KeyState = EMPTY_STATE;
   /** By domain, for those that are signed. */
   readonly signings = new Map<string, Signing>();
+  /** Signed domains whose keys cannot be had. They stay as they are stored. */
+  readonly withheld = new Set<string>();
   /** Why a recent step failed. */
   error: string | undefined;
   #failedAt = -Infinity;
@@ -79,6 +82,7 @@ export class KeyKeeper {
     for (const name of this.#due.keys()) if (!domains.has(name)) this.#due.delete(name);
     for (const domain of domains.values()) this.#step(domain, domains, touched, now);
     this.#zoneKeysDue = Infinity;
+    this.withheld.clear();
     for (const domain of domains.values()) this.#stepZoneKeys(domain, domains, touched, now);
     this.#started = true;
     if (now >= this.#failedAt + RETRY_SECONDS) this.error = undefined;
@@ -100,8 +104,8 @@ export class KeyKeeper {
       this.#adopt(domains, touched);
       logDiagnostics(this.log, checkZoneKeys(domain, this.state));
     };
-    if (!known && (wasSigned || this.state.dnssec.get(domain.name))) work();
-    else this.#attempt(now, work);
+    if (!this.#attempt(now, work) && !known && (wasSigned || dnssecOf(domain) || this.state.dnssec.get(domain.name)))
+      this.withheld.add(domain.name);
   }
 
   #newlyRevoked(domain: string, name: string): boolean {

@@ -140,8 +140,14 @@ export class Publisher {
         return [name, domain && this.#inventory.sourcesOf(domain)];
       }),
     );
-    const { signings } = this.#keeper;
-    const inputs = { domains, touched: this.#touched, held: this.#held, signings, moment: this.#moment(now) };
+    const { signings, withheld } = this.#keeper;
+    const inputs = {
+      domains: new Map([...domains].filter(([name]) => !withheld.has(name))),
+      touched: this.#touched,
+      held: new Set([...this.#held, ...withheld]),
+      signings,
+      moment: this.#moment(now),
+    };
     const { versions, removed } = this.database.root.transactionSync(() => {
       saveSources(this.database, sources);
       return this.#zones.write(inputs);

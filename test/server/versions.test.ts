@@ -84,6 +84,18 @@ it('lists the zones in the catalog, and changes it only when they come or go', (
   expect(rig.ask('catalog.invalid', Type.NS).answer).toHaveLength(1);
 });
 
+it('withholds a signed domain whose keys are lost, and goes on with the others', () => {
+  const signed = `domain: example.org\nzone: { nameservers: ns.example.net, dnssec: true }\n${agents(1)}`;
+  const rig = new PublisherRig({ 'a.yaml': HEAD + agents(1), 'b.yaml': signed });
+  rmSync(join(rig.folder, 'b.yaml'));
+  rig.edit({});
+  rig.restart();
+  rmSync(join(rig.state, 'private/example.org.dnssec.json'));
+  rig.edit({ 'a.yaml': HEAD + agents(1, ', revoked: true'), 'b.yaml': signed });
+  expect([rig.txt(`a0.${APEX}`), rig.txt('a0._apertoid.example.org')]).toEqual(['v=APERTOID1; status=revoked', '']);
+  expect(rig.publisher.health.keyError).toContain('example.org.dnssec.json');
+});
+
 it('refuses a second server on one state, until the first has stopped', async () => {
   const options = { inventory: tempFolder({ 'a.yaml': HEAD }), listen: [{ address: '127.0.0.1', port: 0 }] };
   const first = await startServer(options);

@@ -27,7 +27,10 @@ export class DenialChain {
   set(name: NameKey, types: readonly number[] | undefined, signed: boolean): void {
     const hashed = this.denial === 'nsec3';
     const key = chainKey(this.apex, hashed ? `${this.apex}${nsec3Label(name)}\0` : name);
-    if (!types || (!hashed && types.length === 0)) return this.remove(key);
+    if (!types || (!hashed && types.length === 0)) {
+      this.remove(key);
+      return;
+    }
     const all = hashed ? (signed ? [...types, Type.RRSIG] : types) : [...types, Type.RRSIG, Type.NSEC];
     const id = all.join();
     const bitmap = this.#bitmaps.get(id) ?? typeBitmap([...all]);
