@@ -1,0 +1,64 @@
+import { generateKeyPairSync, verify } from 'node:crypto';
+import { parseSignatureHeader } from '../../dist/protocol/signature-header.js';
+import { signingInput } from '../../dist/protocol/signature-input.js';
+import { RequestVerifier, signRequest } from '../../dist/resolver/index.js';
+import { serve } from '../../test/support/cli.js';
+import { tempFolder } from '../../test/support/folder.js';
+import { DOMAIN } from '../fixtures.js';
+import { ratio, ROUNDS } from '../table.js';
+
+export const title = 'request verification with a warm cache, against a bare crypto.verify';
+
+const BATCHES = 20;
+const BATCH = 250;
+const REQUEST = { method: 'POST', target: '/tools/search', body: Buffer.alloc(256, 'x') };
+
+async function seconds(work) {
+  const start = performance.now();
+  await work();
+  return (performance.now() - start) / 1000;
+}
+
+/** Short batches take turns, so that a slow spell of the machine falls on both alike. */
+async function round(verifier, { publicKey, privateKey }) {
+  let [bare, whole] = [0, 0];
+  for (let batch = 0; batch < BATCHES; batch++) {
+    const requests = Array.from({ length: BATCH }, () => ({
+      ...REQUEST,
+      header: signRequest({ ...REQUEST, domain: DOMAIN, selector: 'bot', privateKey }),
+    }));
+    const inputs = requests
+      .map(({ header }) => parseSignatureHeader(header))
+      .map((tags) => [signingInput(tags, REQUEST), tags.signature]);
+    bare += await seconds(() => {
+      for (const [input, signature] of inputs)
+        if (!verify(null, input, publicKey, signature)) throw new Error('A signature failed');
+    });
+    whole += await seconds(async () => {
+      for (const request of requests) {
+        const { signatureVerified, reason } = await verifier.verify(request);
+        if (!signatureVerified) throw new Error(`A request failed: ${reason}`);
+      }
+    });
+  }
+  return [bare, whole].map((time) => (BATCHES * BATCH) / time);
+}
+
+export async function compare() {
+  const pair = generateKeyPairSync('ed25519');
+  const key = pair.publicKey.export({ format: 'der', type: 'spki' }).subarray(-32).toString('base64');
+  const expires = new Date(Date.now() + 60 * 86_400_000).toISOString().slice(0, 10);
+  const head = `domain: ${DOMAIN}\npolicy: reject\nzone:\n  nameservers: [ns1.example.net]\n`;
+  const agent = `agents:\n  bot:\n    url: https://agents.${DOMAIN}/bot\n    keys:\n      - public: "${key}"\n        expires: ${expires}\n`;
+  const { port } = await serve(tempFolder({ 'a.yaml': head + agent }));
+  const verifier = new RequestVerifier({ dns: { servers: [`127.0.0.1:${port}`] } });
+  await round(verifier, pair);
+  const rounds = [];
+  while (rounds.length < ROUNDS) rounds.push(await round(verifier, pair));
+  const [bare, whole] = ['crypto.verify', 'RequestVerifier'].map((label, index) => ({
+    label,
+    unit: 'a second',
+    samples: rounds.map((rates) => rates[index]),
+  }));
+  return [bare, whole, ratio(whole, bare, { atLeast: 0.8 })];
+}
