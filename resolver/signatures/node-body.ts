@@ -45,7 +45,10 @@ export async function peekBody(request: IncomingMessage, limit: number): Promise
       return true;
     }
     if (take()) return;
-    if (request.destroyed) return abort();
+    if (request.destroyed) {
+      abort();
+      return;
+    }
     // With a read under way, a new listener starts none of its own, which could end an empty stream.
     request.read(0);
     request.on('readable', take).on('close', abort);
