@@ -1,0 +1,111 @@
+/** The fallback is optional, so each case also accepts the error of a client that never tries it. */
+import type { Case, HttpsReply } from '../../case.js';
+import {
+  at,
+  BASE,
+  DOCUMENT,
+  DOMAIN,
+  either,
+  ENDPOINT,
+  ENDPOINT_URI,
+  INVALID,
+  json,
+  MISSING,
+  must,
+  OTHER_RECORD,
+  OTHER_URI,
+  pass,
+  proving,
+  RECORD,
+  SECURITY,
+  should,
+  spell,
+  WELL_KNOWN,
+} from './outline.js';
+
+const [rule, advice] = [must('Appendix E'), should('Appendix E')];
+const FOUND = { ...pass(OTHER_URI), results: ['pass', 'ERR_NO_RECORD'] };
+const REFUSED = either(MISSING, SECURITY);
+const KEYED = json({ v: 'aid1', u: ENDPOINT_URI, p: 'mcp', k: spell('aid1'), i: 'g1' });
+const SERVED = { [WELL_KNOWN]: DOCUMENT };
+const ELSEWHERE = `other.${DOMAIN}/.well-known/agent`;
+
+const unusable = (id: string, why: string, reply: HttpsReply): Case =>
+  advice(id, why, { https: { [WELL_KNOWN]: reply }, expect: MISSING });
+
+export const fallbackCases = (): Case[] => [
+  advice('aid-fallback-found', 'With no DNS record, a client may use the document.', { https: SERVED, expect: FOUND }),
+  advice('aid-fallback-long-keys', 'The document may use long keys and unknown ones.', {
+    https: { [WELL_KNOWN]: json({ version: 'aid1', uri: OTHER_URI, proto: 'mcp', region: 'eu' }) },
+    expect: FOUND,
+  }),
+  advice('aid-fallback-after-failure', 'After a failed lookup, a client may use the document.', {
+    dns: { [BASE]: { fault: 'servfail' } },
+    https: SERVED,
+    expect: { ...FOUND, results: ['pass', 'ERR_DNS_LOOKUP_FAILED'] },
+  }),
+  advice('aid-fallback-dns-first', 'A DNS record leaves the document unread.', {
+    dns: at(RECORD),
+    https: SERVED,
+    expect: { ...pass(), neverAsks: [WELL_KNOWN] },
+  }),
+  advice('aid-fallback-not-after-invalid', 'An invalid record is no cause to fall back.', {
+    dns: at('v=aid1;p=mcp'),
+    https: SERVED,
+    expect: { ...INVALID, neverAsks: [WELL_KNOWN] },
+  }),
+  must('4.1')('aid-fallback-not-after-ambiguity', 'The document does not settle an ambiguity.', {
+    dns: at(RECORD, OTHER_RECORD),
+    https: SERVED,
+    expect: { ...INVALID, neverAsks: [WELL_KNOWN] },
+  }),
+  must('4.1')('aid-fallback-exact-host', "A parent's document is not asked for.", {
+    https: SERVED,
+    input: { domain: `app.${DOMAIN}` },
+    expect: { ...MISSING, neverAsks: [WELL_KNOWN] },
+  }),
+  unusable('aid-fallback-status', 'The body of an error is not a document.', { ...DOCUMENT, status: 500 }),
+  unusable('aid-fallback-html', 'A web page at the path is not a document.', {
+    headers: { 'content-type': 'text/html' },
+    body: '<!doctype html><title>Home</title>',
+  }),
+  unusable('aid-fallback-null', 'JSON that is not an object is not a document.', json(null)),
+  unusable('aid-fallback-no-uri', 'The document needs the keys that a record needs.', json({ v: 'aid1', p: 'mcp' })),
+  unusable(
+    'aid-fallback-key-and-alias',
+    'The document may not give a key beside its alias.',
+    json({ v: 'aid1', u: OTHER_URI, p: 'mcp', proto: 'a2a' }),
+  ),
+  unusable(
+    'aid-fallback-semicolon',
+    'A semicolon in a value does not start another key.',
+    json({ v: 'aid1', u: `${OTHER_URI};p=mcp` }),
+  ),
+  rule('aid-fallback-http-uri', "The document's endpoint must use HTTPS too.", {
+    https: { [WELL_KNOWN]: json({ v: 'aid1', u: `http://api.${DOMAIN}/mcp`, p: 'mcp' }) },
+    expect: REFUSED,
+  }),
+  rule('aid-fallback-untrusted', 'A document under an untrusted certificate is not used.', {
+    https: { [WELL_KNOWN]: { ...DOCUMENT, certificate: 'untrusted' } },
+    expect: REFUSED,
+  }),
+  rule('aid-fallback-wrong-host', "A document under another host's certificate is not used.", {
+    https: { [WELL_KNOWN]: { ...DOCUMENT, certificate: 'wrong-host' } },
+    expect: REFUSED,
+  }),
+  advice('aid-fallback-redirect', 'A redirect does not move the fallback off the exact host.', {
+    https: {
+      [WELL_KNOWN]: { status: 302, headers: { location: `https://other.${DOMAIN}:{port}/.well-known/agent` } },
+      [ELSEWHERE]: DOCUMENT,
+    },
+    expect: { ...REFUSED, neverAsks: [ELSEWHERE] },
+  }),
+  advice('aid-fallback-proof', 'A key in the document can be proved.', {
+    https: { [WELL_KNOWN]: KEYED, [ENDPOINT]: proving('aid1') },
+    expect: { results: FOUND.results },
+  }),
+  rule('aid-fallback-bad-proof', 'A key in the document must be proved.', {
+    https: { [WELL_KNOWN]: KEYED, [ENDPOINT]: proving('aid1', 'wrong-key') },
+    expect: REFUSED,
+  }),
+];

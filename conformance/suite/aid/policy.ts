@@ -1,0 +1,211 @@
+import type { Case, Expectation } from '../../case.js';
+import {
+  at,
+  BASE,
+  DOCUMENT,
+  DOMAIN,
+  type Outline,
+  either,
+  ENDPOINT,
+  KEY,
+  keyed,
+  MISSING,
+  must,
+  NEXT_KEY,
+  type Options,
+  PASS,
+  pass,
+  proving,
+  RECORD,
+  RECORD_V2,
+  SECURITY,
+  should,
+  type Version,
+  WELL_KNOWN,
+  withNode,
+} from './outline.js';
+
+const [rule, advice, newer] = [must('5.2'), should('5.2'), must('Policy')];
+const PROVES = { [ENDPOINT]: proving('aid1') };
+const SERVED = { [WELL_KNOWN]: DOCUMENT };
+const STRICT = { preset: 'strict' } as const;
+const FAIL = { downgrade: 'fail' } as const;
+const signed = (record: string) => withNode({ secure: true }, record);
+
+const knobs = (): Case[] => [
+  advice('aid-policy-balanced', 'The balanced preset takes an unsigned record without a key.', {
+    dns: at(RECORD),
+    input: { preset: 'balanced' },
+    expect: pass(),
+  }),
+  rule('aid-policy-balanced-proof', 'The balanced preset still checks a key that is present.', {
+    dns: at(keyed('aid1')),
+    https: { [ENDPOINT]: proving('aid1', 'wrong-key') },
+    input: { preset: 'balanced' },
+    expect: SECURITY,
+  }),
+  rule('aid-policy-strict', 'The strict preset takes a validated record whose key is proved.', {
+    dns: signed(keyed('aid1')),
+    https: PROVES,
+    input: STRICT,
+    expect: PASS,
+  }),
+  rule('aid-policy-strict-no-key', 'The strict preset needs a key.', {
+    dns: signed(RECORD),
+    input: STRICT,
+    expect: SECURITY,
+  }),
+  rule('aid-policy-strict-unsigned', 'The strict preset needs DNSSEC.', {
+    dns: at(keyed('aid1')),
+    https: PROVES,
+    input: STRICT,
+    expect: SECURITY,
+  }),
+  rule('aid-policy-strict-no-fallback', 'The strict preset never falls back.', {
+    https: SERVED,
+    input: STRICT,
+    expect: { results: ['ERR_NO_RECORD', 'ERR_SECURITY'], neverAsks: [WELL_KNOWN] },
+  }),
+  rule('aid-policy-pka-missing', 'A required key must be published.', {
+    dns: at(RECORD),
+    input: { pka: 'require' },
+    expect: SECURITY,
+  }),
+  rule('aid-policy-pka-present', 'Requiring a key does not require DNSSEC.', {
+    dns: at(keyed('aid1')),
+    https: PROVES,
+    input: { pka: 'require' },
+    expect: PASS,
+  }),
+  rule('aid-policy-pka-fallback', 'A required key is required of the document too.', {
+    https: SERVED,
+    input: { pka: 'require' },
+    expect: either(SECURITY, MISSING),
+  }),
+  rule('aid-policy-dnssec-unsigned', 'Required DNSSEC refuses an answer that is not validated.', {
+    dns: at(RECORD),
+    input: { dnssec: 'require' },
+    expect: SECURITY,
+  }),
+  rule('aid-policy-dnssec-signed', 'Requiring DNSSEC does not require a key.', {
+    dns: signed(RECORD),
+    input: { dnssec: 'require' },
+    expect: pass(),
+  }),
+  rule('aid-policy-dnssec-fallback', 'The document cannot satisfy required DNSSEC.', {
+    https: SERVED,
+    input: { dnssec: 'require', wellKnown: 'auto' },
+    expect: either(SECURITY, MISSING),
+  }),
+  advice('aid-policy-dnssec-prefer', 'Preferred DNSSEC goes on without validation.', {
+    dns: at(RECORD),
+    input: { dnssec: 'prefer' },
+    expect: pass(),
+  }),
+  advice('aid-policy-knob-over-preset', 'A knob changes one setting of a preset.', {
+    dns: at(keyed('aid1')),
+    https: PROVES,
+    input: { ...STRICT, dnssec: 'off' },
+    expect: PASS,
+  }),
+  rule('aid-policy-no-fallback', 'A disabled fallback is not asked for.', {
+    https: SERVED,
+    input: { wellKnown: 'disable' },
+    expect: { results: ['ERR_NO_RECORD'], neverAsks: [WELL_KNOWN] },
+  }),
+];
+
+/** A TTL of 0 lets the next step see a new record without a wait. */
+const state = (version: Version, key = KEY, kid = 'g1') => ({
+  dns: withNode({ ttl: 0, secure: true }, keyed(version, key, kid)),
+  https: { [ENDPOINT]: proving(version, undefined, key, kid) },
+});
+const keyless = (record = RECORD) => ({ dns: withNode({ ttl: 0, secure: true }, record) });
+const ROLLED = state('aid1', NEXT_KEY);
+
+type Change = readonly [Pick<Outline, 'dns' | 'https' | 'input'>, Expectation];
+const sequence = (first: Version, input: Options, ...changes: Change[]): Outline => ({
+  ...state(first),
+  input,
+  expect: PASS,
+  later: changes.map(([change, expect], index) => ({ ...change, after: index + 1, expect })),
+});
+
+const downgrades = (): Case[] => [
+  rule('aid-downgrade-unchanged', 'The same key again is no downgrade.', sequence('aid1', FAIL, [{}, PASS])),
+  rule('aid-downgrade-removed', 'A key that disappears is a downgrade.', sequence('aid1', FAIL, [keyless(), SECURITY])),
+  rule(
+    'aid-downgrade-key',
+    'Another key under the same kid is a downgrade, though it is proved.',
+    sequence('aid1', FAIL, [ROLLED, SECURITY]),
+  ),
+  rule(
+    'aid-downgrade-kid',
+    'Another kid for the same key is a downgrade.',
+    sequence('aid1', FAIL, [state('aid1', KEY, 'g2'), SECURITY]),
+  ),
+  rule(
+    'aid-downgrade-retry',
+    'A refused key is not remembered, so a second try fails too.',
+    sequence('aid1', FAIL, [ROLLED, SECURITY], [{}, SECURITY]),
+  ),
+  advice(
+    'aid-downgrade-restored',
+    'The first key works again when it comes back.',
+    sequence('aid1', FAIL, [keyless(), SECURITY], [state('aid1'), PASS]),
+  ),
+  rule(
+    'aid-downgrade-strict',
+    'The strict preset fails when the key changes.',
+    sequence('aid1', STRICT, [ROLLED, SECURITY]),
+  ),
+  rule(
+    'aid-downgrade-spelling',
+    'Another spelling of the host does not escape what is remembered.',
+    sequence('aid1', FAIL, [{ ...keyless(), input: { domain: `${DOMAIN}.` } }, SECURITY]),
+  ),
+  rule(
+    'aid-downgrade-fallback',
+    'A document without a key cannot replace a record that had one.',
+    sequence('aid1', FAIL, [{ dns: { [BASE]: { ttl: 0 } }, https: SERVED }, either(SECURITY, MISSING)]),
+  ),
+  rule(
+    'aid-downgrade-other-host',
+    'A key is remembered for its own host only.',
+    sequence('aid1', FAIL, [
+      { dns: { [`_agent.app.${DOMAIN}`]: { txt: [[RECORD]] } }, input: { domain: `app.${DOMAIN}` } },
+      pass(),
+    ]),
+  ),
+  rule('aid-downgrade-added', 'Adding a key is no downgrade, and the new key is remembered.', {
+    ...sequence('aid1', FAIL, [state('aid1'), PASS], [keyless(), SECURITY]),
+    ...keyless(),
+  }),
+  advice(
+    'aid-downgrade-warn',
+    'A warning about a lost key does not stop discovery.',
+    sequence('aid1', { downgrade: 'warn' }, [keyless(), pass()]),
+  ),
+  advice(
+    'aid-downgrade-off',
+    'With the check off, a key may change.',
+    sequence('aid1', { downgrade: 'off' }, [ROLLED, PASS]),
+  ),
+  newer(
+    'aid2-downgrade-key',
+    'An aid2 key has no kid, so the key itself is compared.',
+    sequence('aid2', FAIL, [state('aid2', NEXT_KEY), SECURITY]),
+  ),
+  newer(
+    'aid2-downgrade-removed',
+    'An aid2 key that disappears is a downgrade.',
+    sequence('aid2', FAIL, [keyless(RECORD_V2), SECURITY]),
+  ),
+  should('Policy')(
+    'aid2-downgrade-version',
+    'Going back from aid2 to aid1 is a downgrade.',
+    sequence('aid2', FAIL, [state('aid1'), SECURITY]),
+  ),
+];
+
+export const policyCases = (): Case[] => [...knobs(), ...downgrades()];
