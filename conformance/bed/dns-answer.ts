@@ -1,0 +1,135 @@
+// The test bed answers as a recursive resolver would, since that is what a verifier talks to.
+import { decodeMessage, encodeMessage, type FlagName, type Message, Opcode, Rcode } from '../../dns/message.js';
+import { nameToWire } from '../../dns/name.js';
+import { typeName } from '../../dns/record-types.js';
+import { CLASS_IN, type ResourceRecord, Type } from '../../dns/record.js';
+import { soaData } from '../../dns/soa.js';
+import { MAX_STRING_BYTES } from '../../dns/txt.js';
+import { EDNS_UDP_BYTES } from '../../dns/wire.js';
+import type { DnsNode } from '../case.js';
+import { isTestName, type Query, type StageOf, withPort } from './stage.js';
+
+const HEADER_BYTES = 12;
+const PLAIN_UDP_BYTES = 512;
+
+/** Denials live for no time, so that a record which a later step adds is seen at once. */
+export const soaRecord = (zone: string): ResourceRecord => ({
+  name: zone,
+  type: Type.SOA,
+  ttl: 0,
+  data: soaData({
+    primary: 'localhost.',
+    mailbox: 'nobody.invalid.',
+    serial: 1,
+    refresh: 3600,
+    retry: 600,
+    expire: 86_400,
+    minimum: 0,
+  }),
+});
+
+/** A string that is too long for DNS goes out as several. */
+function stringData(bytes: Buffer): Buffer[] {
+  const head = bytes.subarray(0, MAX_STRING_BYTES);
+  const rest = bytes.length > head.length ? stringData(bytes.subarray(head.length)) : [];
+  return [Buffer.from([head.length]), head, ...rest];
+}
+
+export function recordsOf(owner: string, { txt = [], cname, ttl = 300 }: DnsNode, port: number): ResourceRecord[] {
+  const name = `${owner}.`;
+  if (cname) return [{ name, ttl, type: Type.CNAME, data: nameToWire(cname.replace(/\.?$/, '.')) }];
+  return txt.map((strings) => {
+    const parts = strings.map((s) =>
+      typeof s === 'string' ? Buffer.from(withPort(s, port)) : Buffer.from(s.hex, 'hex'),
+    );
+    return { name, ttl, type: Type.TXT, data: Buffer.concat(parts.flatMap(stringData)) };
+  });
+}
+
+const bare = (name: string): string => name.toLowerCase().replace(/\.$/, '');
+
+const RCODES = {
+  answer: Rcode.NOERROR,
+  nodata: Rcode.NOERROR,
+  truncated: Rcode.NOERROR,
+  nxdomain: Rcode.NXDOMAIN,
+  servfail: Rcode.SERVFAIL,
+  refused: Rcode.REFUSED,
+};
+
+interface Resolution {
+  readonly outcome: keyof typeof RCODES | 'timeout';
+  readonly answer?: ResourceRecord[];
+  readonly aliases?: string[];
+  readonly secure?: boolean;
+}
+
+function resolve(asked: string, type: number, udp: boolean, stageOf: StageOf, port: number): Resolution {
+  const answer: ResourceRecord[] = [];
+  const aliases: string[] = [];
+  let secure = true;
+  for (let name = asked; isTestName(name); aliases.push(name)) {
+    const node = stageOf(name)?.dns.get(name);
+    if (!node) return { outcome: 'nxdomain', answer, aliases };
+    if (node.fault && node.fault !== 'truncate') return { outcome: node.fault, aliases };
+    if (node.fault && udp) return { outcome: 'truncated' };
+    secure &&= node.secure === true;
+    const records = recordsOf(name, node, port);
+    const wanted = records.filter((record) => record.type === type || type === Type.ANY);
+    if (wanted.length > 0) return { outcome: 'answer', answer: [...answer, ...wanted], aliases, secure };
+    if (!node.cname) return { outcome: 'nodata', answer, aliases, secure };
+    answer.push(...records);
+    name = bare(node.cname);
+    if (name === asked || aliases.includes(name)) return { outcome: 'servfail', aliases };
+  }
+  return { outcome: 'refused' };
+}
+
+function readQuery(bytes: Buffer): Message | undefined {
+  try {
+    const message = decodeMessage(bytes);
+    return message.flags.includes('qr') ? undefined : message;
+  } catch {
+    return undefined;
+  }
+}
+
+/** The reply, if one is due, and the entry for the log. */
+export function answerDns(
+  bytes: Buffer,
+  via: 'udp' | 'tcp',
+  stageOf: StageOf,
+  httpsPort: number,
+): { reply?: Buffer; query?: Query } {
+  const message = readQuery(bytes);
+  if (!message) return {};
+  const { id, opcode, questions } = message;
+  const [question] = questions;
+  if (opcode !== Opcode.QUERY) return { reply: encodeMessage({ id, opcode, flags: ['qr'], rcode: Rcode.NOTIMP }) };
+  if (!question || questions.length > 1) return { reply: encodeMessage({ id, flags: ['qr'], rcode: Rcode.FORMERR }) };
+
+  const name = bare(question.name);
+  const found: Resolution =
+    question.class === CLASS_IN
+      ? resolve(name, question.type, via === 'udp', stageOf, httpsPort)
+      : { outcome: 'refused' };
+  const { outcome, answer, aliases = [], secure } = found;
+  const query = { via, name, type: typeName(question.type), outcome, ...(aliases.length > 0 && { aliases }) };
+  if (outcome === 'timeout') return { query };
+
+  const flags: FlagName[] = ['qr', 'ra', ...message.flags.filter((flag) => flag === 'rd')];
+  if (secure) flags.push('ad');
+  const edns = message.edns && { ...message.edns, udpSize: EDNS_UDP_BYTES, version: 0, options: [] };
+  const head = { id, flags, questions, edns, rcode: RCODES[outcome] };
+  const authority = outcome === 'nxdomain' || outcome === 'nodata' ? [soaRecord('test.')] : [];
+  let reply = encodeMessage({ ...head, answer, authority });
+  const room = Math.min(EDNS_UDP_BYTES, Math.max(PLAIN_UDP_BYTES, message.edns?.udpSize ?? 0));
+  if (outcome === 'truncated' || (via === 'udp' && reply.length > room)) {
+    reply = encodeMessage({ ...head, flags: [...flags, 'tc'] });
+    query.outcome = 'truncated';
+  }
+  // Some clients compare the question byte for byte, and decoding lost its letter case.
+  const sent = bytes.subarray(HEADER_BYTES, HEADER_BYTES + nameToWire(question.name).length);
+  if (sent.at(-1) === 0) sent.copy(reply, HEADER_BYTES);
+  return { reply, query };
+}

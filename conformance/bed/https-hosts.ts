@@ -1,0 +1,70 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { createServer } from 'node:https';
+import { createSecureContext, type SecureContext } from 'node:tls';
+import { BoundedMap } from '../../dns/bounded-map.js';
+import { throwawayCa } from '../certificates.js';
+import { proofHeaders } from './proof.js';
+import { type Listener, listenTcp } from './sockets.js';
+import { isTestName, type Query, type StageOf, withPort } from './stage.js';
+
+const CACHED_CERTIFICATES = 1000;
+
+const hostOf = (authority: string): string => authority.toLowerCase().replace(/\.?(:\d+)?$/, '');
+
+/** Every host under `.test` on one port, each with a certificate that is made when it is first asked for. */
+export async function listenHttps(
+  port: number,
+  stageOf: StageOf,
+  log: (host: string, query: Query) => void,
+): Promise<Listener & { ca: string }> {
+  const [trusted, untrusted] = [throwawayCa(), throwawayCa()];
+  const contexts = new BoundedMap<string, SecureContext>(CACHED_CERTIFICATES);
+
+  function contextFor(host: string): SecureContext {
+    const replies = [...(stageOf(host)?.https ?? [])].filter(([address]) => address.startsWith(`${host}/`));
+    const flaw = replies.find(([, reply]) => reply.certificate)?.[1].certificate;
+    if (flaw) log(host, { via: 'https', name: host, type: 'TLS', outcome: `${flaw} certificate` });
+    const key = `${host} ${flaw ?? ''}`;
+    const issuer = flaw === 'untrusted' ? untrusted : trusted;
+    const context =
+      contexts.get(key) ?? createSecureContext(issuer.issue([flaw === 'wrong-host' ? 'other.test' : host]));
+    contexts.set(key, context);
+    return context;
+  }
+
+  function respond({ method = 'GET', url = '/', headers }: IncomingMessage, response: ServerResponse): void {
+    const authority = headers.host ?? '';
+    const host = hostOf(authority);
+    const name = host + url.replace(/\?.*/, '');
+    const stage = stageOf(host);
+    const reply = stage?.https.get(host + url) ?? stage?.https.get(name) ?? { status: 404 };
+    const { status = 200, body = '', proof } = reply;
+    log(host, { via: 'https', name, type: method, outcome: String(status) });
+    const request = { method, url: `https://${authority}${url}`, headers: headers as Record<string, string> };
+    const proved = proof && proofHeaders(proof, request, status, stage?.now ?? Math.floor(Date.now() / 1000));
+    if (body) response.setHeader('Content-Type', 'application/json');
+    for (const [field, value] of Object.entries({ ...proved, ...reply.headers })) {
+      response.setHeader(field, withPort(value, listener.port));
+    }
+    response.statusCode = status;
+    response.end(withPort(body, listener.port));
+  }
+
+  const server = createServer({
+    SNICallback(name, done) {
+      const host = hostOf(name);
+      if (isTestName(host)) done(null, contextFor(host));
+      else done(new Error('The test bed has only hosts under .test.'));
+    },
+  });
+  server.on('request', (request, response) => {
+    try {
+      respond(request, response);
+    } catch (error) {
+      // Such as a challenge that cannot be read.
+      response.writeHead(400, { 'Content-Type': 'text/plain' }).end(String(error));
+    }
+  });
+  const listener = await listenTcp(server, port);
+  return { ...listener, ca: trusted.ca };
+}

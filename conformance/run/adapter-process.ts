@@ -1,0 +1,135 @@
+import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { AdapterRequest } from '../case.js';
+import { type Connection, RunError } from './connection.js';
+
+/** For each request. */
+const MAX_CHARACTERS = 2 ** 20;
+const MAX_JUNK_LINES = 1000;
+const KEPT_CHARACTERS = 2000;
+const GRACE_MS = 500;
+const HAS_GROUPS = process.platform !== 'win32';
+
+function parsed(line: string): { id?: unknown } | null {
+  try {
+    return JSON.parse(line.trim()) as { id?: unknown } | null;
+  } catch {
+    return null;
+  }
+}
+
+/** One run of the command. It leads a process group, so that what `sh -c` or `go run` starts ends with it. */
+class AdapterProcess {
+  #output = '';
+  fault: Error | undefined;
+  readonly #child: ChildProcessWithoutNullStreams;
+  readonly #closed: Promise<unknown>;
+  #waiting: { id: string; resolve: (reply: unknown) => void; reject: (error: Error) => void } | undefined;
+  #partial = '';
+  #characters = 0;
+  #junkLines = 0;
+  #killed = false;
+
+  constructor([program = '', ...args]: readonly string[]) {
+    const child = (this.#child = spawn(program, args, { detached: HAS_GROUPS }));
+    this.#closed = new Promise((resolve) => child.on('close', resolve));
+    process.on('exit', this.#kill);
+    child.on('error', ({ message }) => {
+      this.#fail(new RunError(`Cannot start the adapter: ${message}`, 'Check the command. It is run without a shell.'));
+    });
+    // Its children may hold the pipes open.
+    child.on('exit', this.#kill);
+    child.on('close', (status, signal) => {
+      this.#read('\n');
+      this.#fail(new Error(`The adapter ended with ${signal ?? `status ${String(status)}`} before it replied.`));
+    });
+    child.stdin.on('error', () => undefined); // "close" tells of it.
+    child.stdout.setEncoding('utf8').on('data', (text: string) => this.#read(text));
+    child.stderr.setEncoding('utf8').on('data', (text: string) => this.#keep(text));
+  }
+
+  send(request: AdapterRequest): Promise<unknown> {
+    this.#output = '';
+    this.#characters = this.#junkLines = 0;
+    return new Promise((resolve, reject) => {
+      this.#waiting = { id: request.id, resolve, reject };
+      this.#child.stdin.write(`${JSON.stringify(request)}\n`);
+    });
+  }
+
+  async close(): Promise<void> {
+    const briefly = () => Promise.race([this.#closed, sleep(GRACE_MS, undefined, { ref: false })]);
+    this.#child.stdin.end();
+    if (!this.#waiting) await briefly();
+    this.#kill();
+    await briefly();
+    for (const stream of [this.#child.stdin, this.#child.stdout, this.#child.stderr]) stream.destroy();
+  }
+
+  /** What it has printed, with a line that it has not finished. */
+  get printed(): string {
+    return this.#output + this.#partial.slice(0, KEPT_CHARACTERS);
+  }
+
+  #keep(text: string): void {
+    this.#output = (this.#output + text).slice(-KEPT_CHARACTERS);
+  }
+
+  #read(text: string): void {
+    if (this.fault) return;
+    const lines = (this.#partial + text).split('\n');
+    this.#partial = lines.pop() ?? '';
+    for (const line of lines) {
+      const reply = parsed(line);
+      if (this.#waiting && reply?.id === this.#waiting.id) {
+        this.#waiting.resolve(reply);
+        this.#waiting = undefined;
+        continue;
+      }
+      if (line.trim()) this.#keep(`${line}\n`);
+      if (++this.#junkLines > MAX_JUNK_LINES) break;
+    }
+    this.#characters += text.length;
+    if (this.#characters > MAX_CHARACTERS || this.#junkLines > MAX_JUNK_LINES) {
+      this.#fail(new Error('The adapter flooded its standard output: over 1,000 lines or 1 MB for one request.'));
+    }
+  }
+
+  #fail(fault: Error): void {
+    this.fault ??= fault;
+    this.#waiting?.reject(this.fault);
+    this.#kill();
+  }
+
+  /** Only once, since the system may give the id to another process afterwards. */
+  readonly #kill = (): void => {
+    const { pid } = this.#child;
+    process.off('exit', this.#kill);
+    if (this.#killed || pid === undefined) return;
+    this.#killed = true;
+    try {
+      process.kill(HAS_GROUPS ? -pid : pid, 'SIGKILL');
+    } catch {
+      // It has gone already.
+    }
+  };
+}
+
+/** Speaks JSON lines with a command. Lines that are not the awaited reply are passed over, and kept for the report. */
+export function commandConnection(command: readonly string[]): Connection {
+  let running: AdapterProcess | undefined;
+  async function close(): Promise<void> {
+    const ending = running;
+    running = undefined;
+    await ending?.close();
+  }
+  return {
+    async send(request) {
+      if (running?.fault) await close();
+      running ??= new AdapterProcess(command);
+      return running.send(request);
+    },
+    output: () => running?.printed.trimEnd() ?? '',
+    close,
+  };
+}

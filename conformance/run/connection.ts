@@ -1,0 +1,35 @@
+import type { Adapter, AdapterRequest } from '../case.js';
+
+/** The runner cannot start, or cannot go on. */
+export class RunError extends Error {
+  override name = 'RunError';
+
+  constructor(
+    message: string,
+    readonly remedy: string,
+  ) {
+    super(message);
+  }
+}
+
+/** The way to one adapter, which gets one request at a time. */
+export interface Connection {
+  /** Rejects with a sentence on what the adapter did in place of replying. */
+  send(request: AdapterRequest): Promise<unknown>;
+  /** What else the adapter has printed since the last request. */
+  output(): string;
+  /** Ends the adapter. The next request starts it again. */
+  close(): Promise<void>;
+}
+
+export const functionConnection = (adapter: Adapter): Connection => ({
+  async send(request) {
+    try {
+      return await adapter(structuredClone(request));
+    } catch (error) {
+      throw new Error(`The adapter threw ${String(error)}`, { cause: error });
+    }
+  },
+  output: () => '',
+  close: () => Promise.resolve(),
+});

@@ -1,0 +1,103 @@
+import type { Profile } from '../../protocol/apertoid-record.js';
+import type { Query } from '../bed/stage.js';
+import { startTestBed } from '../bed/test-bed.js';
+import type { Adapter, Case } from '../case.js';
+import { suite } from '../suite/index.js';
+import { commandConnection } from './adapter-process.js';
+import { functionConnection } from './connection.js';
+import { type Outcome, runCase } from './run-case.js';
+
+export interface RunOptions {
+  /** By default `draft-00`. */
+  readonly profile?: Profile;
+  /** By default the whole suite. */
+  readonly cases?: readonly Case[];
+  /** For each reply. By default 10,000. */
+  readonly timeoutMs?: number;
+  /** How long the verifier is told to wait for DNS. By default a tenth of `timeoutMs`, from 250 to 2,000. */
+  readonly dnsTimeoutMs?: number;
+  /** How many cases run at once. A command is started that many times. By default 4. */
+  readonly concurrency?: number;
+  /** Ids of cases that must fail. */
+  readonly knownFailing?: readonly string[];
+  readonly onResult?: (result: CaseResult) => void;
+}
+
+export type CaseResult = Pick<Case, 'id' | 'why' | 'draft' | 'section' | 'level'> &
+  Outcome & { readonly knownFailing: boolean; readonly seconds: number };
+
+export interface RunResult {
+  readonly ok: boolean;
+  readonly profile: Profile;
+  readonly passed: number;
+  /** With those that are known to fail. */
+  readonly failed: number;
+  readonly skipped: number;
+  readonly seconds: number;
+  readonly cases: readonly CaseResult[];
+}
+
+const MAX_FAULTS_IN_A_ROW = 10;
+const MAX_FAULTS = 50;
+const MAX_LOGGED_QUERIES = 1000;
+const NOT_RUN: Outcome = { status: 'failed', problems: ['Not run: the adapter crashed, hung or flooded too often.'] };
+
+export const wasNotRun = (result: CaseResult): boolean => result.status === 'failed' && !result.failure;
+
+/** Whether this case fails the run. */
+export const isUnexpected = (result: CaseResult): boolean =>
+  wasNotRun(result) || result.status === (result.knownFailing ? 'passed' : 'failed');
+
+const secondsSince = (start: number): number => Math.round(performance.now() - start) / 1000;
+
+function append(log: Query[] | undefined, query: Query): void {
+  if (log && log.length < MAX_LOGGED_QUERIES) log.push(query);
+}
+
+/** Runs the cases against a function, or against a command given as its program and arguments. */
+export async function runSuite(adapter: Adapter | readonly string[], options: RunOptions = {}): Promise<RunResult> {
+  const { profile = 'draft-00', cases = suite(), timeoutMs = 10_000, concurrency = 4, knownFailing = [] } = options;
+  const { dnsTimeoutMs = Math.min(2000, Math.max(250, Math.round(timeoutMs / 10))), onResult } = options;
+  if (!Number.isInteger(concurrency) || concurrency < 1) throw new RangeError('concurrency must be at least 1');
+  const began = performance.now();
+  const logs = new Map<string | undefined, Query[]>();
+  const bed = await startTestBed(cases, { onQuery: (query, owner) => append(logs.get(owner), query) });
+  const results: CaseResult[] = [];
+  const queue = cases.entries();
+  let [faults, inARow, givenUp] = [0, 0, false];
+
+  function onExchange(replied: boolean): void {
+    if (replied) inARow = 0;
+    else givenUp ||= ++inARow >= MAX_FAULTS_IN_A_ROW || ++faults >= MAX_FAULTS;
+  }
+
+  /** A lane has its own process and DNS port, so a crash or a stray query is blamed on the right case. */
+  async function lane(): Promise<void> {
+    let log: Query[] = [];
+    const dns = { ...(await bed.addDnsPort((query) => append(log, query))), timeoutMs: dnsTimeoutMs };
+    const connection = typeof adapter === 'function' ? functionConnection(adapter) : commandConnection(adapter);
+    try {
+      for (const [index, testCase] of queue) {
+        const { id, why, draft, section, level } = testCase;
+        const start = performance.now();
+        logs.set(id, (log = []));
+        const setting = { bed, connection, dns, profile, timeoutMs, log, onExchange };
+        const outcome = givenUp ? NOT_RUN : await runCase(testCase, setting);
+        const about = { why, draft, section, level, knownFailing: knownFailing.includes(id) };
+        const result = (results[index] = { id, ...outcome, ...about, seconds: secondsSince(start) });
+        onResult?.(result);
+      }
+    } finally {
+      await connection.close();
+    }
+  }
+
+  const lanes = await Promise.allSettled(Array.from({ length: Math.min(concurrency, cases.length) }, lane));
+  await bed.close();
+  for (const ended of lanes) if (ended.status === 'rejected') throw ended.reason;
+
+  const total = (status: Outcome['status']): number => results.filter((result) => result.status === status).length;
+  const counts = { passed: total('passed'), failed: total('failed'), skipped: total('skipped') };
+  const ok = counts.passed > 0 && !results.some(isUnexpected);
+  return { ok, profile, ...counts, seconds: secondsSince(began), cases: results };
+}
