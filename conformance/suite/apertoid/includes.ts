@@ -1,0 +1,207 @@
+import type { Case, Expectation } from '../../case.js';
+import { NOW, txt } from '../builders.js';
+import {
+  AGENT,
+  chain,
+  ENDPOINT,
+  type Entries,
+  expecting,
+  hop,
+  include,
+  keyed,
+  KEYLESS,
+  OTHER_PK,
+  PK,
+  POLICY,
+  REVOKED,
+  scenario,
+  V,
+  type Want,
+} from './scenario.js';
+
+/** In -00, §11.2 calls a failed delegation temporary and §13.4 calls it permanent. */
+const FAILED_00 = 'temperror|permerror';
+
+const stopsBefore = (n: number, results: string): Expectation =>
+  expecting(results, { asks: [hop(n - 1)], neverAsks: [hop(n)] });
+const reaches = (n: number, results: string): Expectation => expecting(results, { asks: [hop(n)] });
+const DEEP_00 = stopsBefore(2, FAILED_00);
+const DEEP_02 = stopsBefore(3, 'temperror');
+
+const delegation = (id: string, why: string, dns: Entries, want: Want, want02?: Want): Case =>
+  scenario(`include-${id}`, '8', why, { dns, want, want02 });
+const loop = (id: string, why: string, dns: Entries): Case => delegation(id, why, dns, FAILED_00, 'temperror');
+
+function targetsAtEachHop(): Case[] {
+  const targets = [
+    ['revoked', 'is revoked', REVOKED, 'revoked'],
+    ['expired', 'has an expired key', keyed(PK, NOW - 1), 'expired'],
+    ['missing', 'does not exist', null, 'temperror'],
+    ['malformed', 'has neither url nor include', `${V}; type=ai`, 'permerror'],
+    ['unreachable', 'answers SERVFAIL', { fault: 'servfail' }, 'temperror'],
+  ] as const;
+  return targets.flatMap(([id, state, end, result]) => [
+    delegation(`${id}-hop-1`, `The first target ${state}, which gives ${result}.`, chain(1, end), reaches(1, result)),
+    delegation(
+      `${id}-hop-2`,
+      `The second target ${state}, which only -02 goes far enough to see.`,
+      chain(2, end),
+      DEEP_00,
+      reaches(2, result),
+    ),
+    delegation(
+      `${id}-hop-3`,
+      `The third target ${state}, but it lies past the limit and must not decide the result.`,
+      chain(3, end),
+      DEEP_00,
+      DEEP_02,
+    ),
+  ]);
+}
+
+export const includeCases = (): Case[] => [
+  delegation('depth-1', 'Both revisions follow one include.', chain(1, keyed()), reaches(1, 'pass')),
+  delegation(
+    'depth-2',
+    'A second include is too deep for -00 and allowed by -02.',
+    chain(2, keyed()),
+    DEEP_00,
+    reaches(2, 'pass'),
+  ),
+  delegation('depth-3', 'A third include is too deep for both revisions.', chain(3, keyed()), DEEP_00, DEEP_02),
+  delegation(
+    'chain-of-twelve',
+    'The limit of ten lookups does not replace the limit on depth.',
+    chain(12, keyed()),
+    DEEP_00,
+    DEEP_02,
+  ),
+  ...targetsAtEachHop(),
+  loop('self-loop', 'A record that includes itself fails.', { [AGENT]: include(AGENT) }),
+  loop('loop-of-two', 'Two records that include each other fail.', chain(1, include(AGENT))),
+  delegation(
+    'loop-of-three',
+    'A loop of three records is cut off at the limit on depth.',
+    chain(2, include(AGENT)),
+    DEEP_00,
+    'temperror',
+  ),
+  loop('loop-at-target', 'A loop need not pass through the first record.', chain(1, include(hop(1)))),
+  loop('loop-letter-case', 'A name in capitals is the same name, so it closes a loop.', {
+    [AGENT]: include('BOT._APERTOID.{D}'),
+  }),
+  loop('loop-final-dot', 'A name with a final dot is the same name, so it closes a loop.', {
+    [AGENT]: include(`${AGENT}.`),
+  }),
+  loop('loop-cname', 'A target that is an alias of the first record closes a loop.', chain(1, { cname: AGENT })),
+  delegation(
+    'loop-ttl-zero',
+    'A loop is seen from the names alone, even when nothing can be cached.',
+    { [AGENT]: { ...txt(include(AGENT)), ttl: 0 } },
+    FAILED_00,
+    'temperror',
+  ),
+  delegation(
+    'target-capitals',
+    'A target written in capitals is found.',
+    { ...chain(1, keyed()), [AGENT]: include('BOT._APERTOID.HOP1.{D}') },
+    'pass',
+  ),
+  delegation(
+    'target-cname',
+    'A CNAME at the target does not count as another include.',
+    { ...chain(1, { cname: hop(2) }), [hop(2)]: keyed() },
+    'pass',
+  ),
+  delegation(
+    'target-digit-label',
+    'A label of the target may start with a digit.',
+    { [AGENT]: include('1st._apertoid.42.{d}'), '1st._apertoid.42.{d}': keyed() },
+    'pass',
+  ),
+  delegation(
+    'sibling',
+    'A record may include another selector of its own domain.',
+    { [AGENT]: include('twin._apertoid.{d}'), 'twin._apertoid.{d}': keyed() },
+    'pass',
+  ),
+  delegation('target-nodata', 'A target with no TXT record is a failed delegation.', chain(1, {}), 'temperror'),
+  delegation(
+    'target-foreign-text',
+    'A target that holds only an SPF record is a failed delegation.',
+    chain(1, 'v=spf1 -all'),
+    'temperror|permerror',
+  ),
+  delegation(
+    'target-refused',
+    'REFUSED at a target is a failed delegation.',
+    chain(1, { fault: 'refused' }),
+    'temperror',
+  ),
+  delegation(
+    'target-two-records',
+    'Two declarations at a target are as ambiguous as two at the first name.',
+    chain(1, txt(keyed(), KEYLESS)),
+    'permerror',
+  ),
+  delegation(
+    'target-is-policy',
+    'A policy record is no declaration, even when it is included.',
+    { [AGENT]: include(POLICY) },
+    'permerror|temperror',
+  ),
+  delegation(
+    'target-url-differs',
+    'The URL is compared with that of the last record.',
+    chain(1, `${V}; url=${ENDPOINT}/v2`),
+    'url_mismatch',
+  ),
+  scenario('include-target-key-differs', '11.2', 'The key is compared with that of the last record.', {
+    dns: chain(1, keyed(OTHER_PK)),
+    claim: { key: PK },
+    want: 'key_mismatch',
+  }),
+  delegation(
+    'claimant-policy',
+    "The claiming domain's policy applies, and not the provider's.",
+    { ...chain(1, REVOKED), '_apertoid.hop1.{d}': `${V}; p=none` },
+    expecting('revoked', { fields: { policy: 'reject' } }),
+  ),
+  delegation(
+    'revoked-stops',
+    'A revoked record that still has an include is not followed.',
+    { ...chain(1, keyed()), [AGENT]: `${include(hop(1))}; status=revoked` },
+    stopsBefore(1, 'revoked'),
+  ),
+  delegation(
+    'revoked-midway',
+    'A revoked record in the middle of a chain ends it.',
+    { ...chain(2, keyed()), [hop(1)]: `${include(hop(2))}; status=revoked` },
+    stopsBefore(2, 'revoked'),
+  ),
+  delegation(
+    'revoked-at-limit',
+    'Revocation is checked before the depth of the next include.',
+    { ...chain(3, keyed()), [hop(2)]: `${include(hop(3))}; status=revoked` },
+    DEEP_00,
+    stopsBefore(3, 'revoked'),
+  ),
+  delegation(
+    'with-url',
+    'A record cannot have both url and include.',
+    { ...chain(1, keyed()), [AGENT]: `${KEYLESS}; include=${hop(1)}` },
+    'permerror',
+  ),
+  delegation(
+    'twice',
+    'Two include tags are an error, and not a list as in SPF.',
+    { ...chain(1, keyed()), [AGENT]: `${include(hop(1))}; include=${hop(2)}` },
+    'permerror',
+  ),
+  delegation(
+    'empty-label',
+    'A target with an empty label is no domain name.',
+    { [AGENT]: include('bot..{d}') },
+    'permerror',
+  ),
+];
