@@ -9,6 +9,7 @@ import { dnssec } from './commands/dnssec.js';
 import { discover } from './commands/discover.js';
 import { init } from './commands/init.js';
 import { keys } from './commands/keys.js';
+import { plan } from './commands/plan.js';
 import { reinstate } from './commands/reinstate.js';
 import { revoke } from './commands/revoke.js';
 import { serve } from './commands/serve.js';
@@ -36,6 +37,7 @@ try {
     })
     .command(init)
     .command(check)
+    .command(plan)
     .command(build)
     .command(serve)
     .command(status)

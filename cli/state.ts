@@ -16,6 +16,13 @@ export async function publicState(args: StateArguments): Promise<KeyState> {
   return readKeyState(stateFolder(args));
 }
 
+/** For what leads to publication: a revert of `public/` must not bring a key back. */
+export async function unrevertedState(args: StateArguments): Promise<KeyState> {
+  const { refuseReverted } = await import('../zone-tools/state/reverted.js');
+  refuseReverted(stateFolder(args));
+  return publicState(args);
+}
+
 export async function openKeyring(args: StateArguments): Promise<Keyring> {
   const passphrase = readPassphrase(args.passphraseFile);
   const { Keyring } = await import('../zone-tools/keys/keyring.js');

@@ -132,8 +132,12 @@ export class InventoryLoader {
   }
 }
 
-export function readInventory({ files, problems }: Pick<Listing, 'files' | 'problems'>, read: ReadSource): Inventory {
-  const reading = new InventoryLoader().read(files, read);
+export function readInventory(
+  { files, problems }: Pick<Listing, 'files' | 'problems'>,
+  read: ReadSource,
+  loader = new InventoryLoader(),
+): Inventory {
+  const reading = loader.read(files, read);
   const domains = new Map([...reading.drafts].map(([name, { domain }]) => [name, domain]));
   const across = checkAcrossDomains(domains).map(({ diagnostic }) => diagnostic);
   return { domains, diagnostics: [...problems, ...reading.diagnostics, ...across].sort(byPlace) };

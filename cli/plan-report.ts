@@ -1,0 +1,90 @@
+import type { Change, ChangeKind, Plan } from '../zone-tools/plan/model.js';
+import { formatDuration, formatTime } from '../zone-tools/time.js';
+import { count, escapeControls } from './output.js';
+
+/** GitHub takes comments of 65,536 characters. */
+const MAX_SECTION_BYTES = 28_000;
+const MAX_VALUE = 300;
+
+const [RED, GREEN, YELLOW] = [31, 32, 33];
+const MARKS: Partial<Record<ChangeKind, [string, number]>> = {
+  added: ['+', GREEN],
+  reinstated: ['+', GREEN],
+  removed: ['-', RED],
+  revoked: ['-', RED],
+};
+
+const words = (kind: string): string => kind.replaceAll('-', ' ').replace(/^(url|ttl)\b/, (word) => word.toUpperCase());
+
+function describe({ subject, name, change, from, to, keyPending }: Change, quote: (text: string) => string): string {
+  const bothSides = change.endsWith('changed');
+  const values = [from, to].flatMap((value) => (value === undefined ? (bothSides ? 'nothing' : []) : quote(value)));
+  const detail = values.length > 0 ? `: ${values.join(' -> ')}` : '';
+  return `${subject} ${quote(name)} ${words(change.replace(/^policy-/, ''))}${detail}${keyPending ? ' (key pending)' : ''}`;
+}
+
+function closing({ changes, risks, complete, cachedFor, caughtUpAt }: Plan): string[] {
+  const tally = new Map<string, number>();
+  for (const { change } of changes) tally.set(change, (tally.get(change) ?? 0) + 1);
+  const kinds = [...tally].map(([kind, number]) => `${number} ${words(kind)}`).join(', ');
+  const total = changes.length === 0 ? 'No changes' : `${count(changes.length, 'change')} (${kinds})`;
+  return [
+    `${total}${risks.length > 0 ? `, ${count(risks.length, 'risk')}` : ''}.`,
+    ...(cachedFor > 0
+      ? [
+          `Caches catch up ${formatDuration(cachedFor)} after publication: by ${formatTime(caughtUpAt)}, if that is now.`,
+        ]
+      : []),
+    ...(complete
+      ? []
+      : ["The server gave no zone transfer, so only the inventory's names were asked for: removals cannot be seen."]),
+  ];
+}
+
+export function planText(plan: Plan, coloured: boolean): string {
+  const line = (text: string, colour?: number): string =>
+    coloured && colour ? `\x1b[${colour}m${escapeControls(text)}\x1b[0m\n` : `${escapeControls(text)}\n`;
+  return [
+    line(`Against ${plan.against}:`),
+    ...plan.changes.map((change) => {
+      const [mark, colour] = MARKS[change.change] ?? ['~', YELLOW];
+      return line(`${mark} ${describe(change, String)}`, colour);
+    }),
+    ...plan.risks.map(({ risk, name, message }) => line(`! ${risk} ${name}: ${message}`, RED)),
+    ...closing(plan).map((text) => line(text)),
+  ].join('');
+}
+
+/** In a code span no markup, link or mention is read. Its fence is longer than any run of backticks inside. */
+function code(text: string): string {
+  const safe = escapeControls(text);
+  const shown = safe.length > MAX_VALUE ? `${safe.slice(0, MAX_VALUE)}…` : safe;
+  const longest = Math.max(0, ...(shown.match(/`+/g) ?? []).map((run) => run.length));
+  const [fence, pad] = ['`'.repeat(longest + 1), longest > 0 || shown === '' ? ' ' : ''];
+  return fence + pad + shown + pad + fence;
+}
+
+function section<T>(title: string, items: readonly T[], format: (item: T) => string): string[] {
+  const lines: string[] = [];
+  let bytes = 0;
+  for (const item of items) {
+    const line = `- ${format(item)}`;
+    if ((bytes += Buffer.byteLength(line) + 1) > MAX_SECTION_BYTES) break;
+    lines.push(line);
+  }
+  if (lines.length < items.length)
+    lines.push(`- and ${items.length - lines.length} more; \`agentzone plan\` lists all`);
+  return items.length === 0 ? [] : [`#### ${title}`, lines.join('\n')];
+}
+
+export function planMarkdown(plan: Plan): string {
+  // Where the list is cut, additions are what a reviewer can best do without.
+  const changes = plan.changes.toSorted((a, b) => Number(a.change === 'added') - Number(b.change === 'added'));
+  const blocks = [
+    `### Plan against ${code(plan.against)}`,
+    ...closing(plan),
+    ...section('Risks', plan.risks, ({ risk, name, message }) => `**${words(risk)}** ${code(name)}: ${code(message)}`),
+    ...section('Changes', changes, (change) => describe(change, code)),
+  ];
+  return `${blocks.join('\n\n')}\n`;
+}

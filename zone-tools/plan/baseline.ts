@@ -1,0 +1,70 @@
+import { existsSync, statSync } from 'node:fs';
+import { isIP } from 'node:net';
+import { dirname } from 'node:path';
+import { type Endpoint, parseEndpoint } from '../../dns/endpoint.js';
+import type { TsigKey } from '../../dns/tsig.js';
+import { Failure, reasonOf } from '../failure.js';
+import type { Inventory } from '../inventory/domain.js';
+import type { InventoryLoader } from '../inventory/loader.js';
+import { defaultStateFolder } from '../state/folder.js';
+import { readKeyState } from '../state/public-state.js';
+import { recordsInFiles } from './from-files.js';
+import { versionInGit } from './from-git.js';
+import { recordsOnServer } from './from-server.js';
+import { findCommit, GitTree } from './git-tree.js';
+import type { Version } from './version.js';
+
+export interface BaselineContext {
+  /** Of the inventory. */
+  readonly path: string;
+  readonly state?: string;
+  readonly now: number;
+  readonly inventory: Inventory;
+  readonly tsigKey?: TsigKey;
+  /** The one that read `inventory`, so that files that did not change are parsed once. */
+  readonly loader?: InventoryLoader;
+}
+
+export interface Baseline extends Version {
+  readonly label: string;
+  readonly source: 'git' | 'zones' | 'json' | 'server';
+  /** Names that the inventory does not have may be missing. */
+  readonly partial?: boolean;
+}
+
+function serverNamed(text: string): Endpoint | undefined {
+  if (!isIP(text) && !/^(?:(?:\d+\.){3}\d+[:@#]|localhost:|\[)/i.test(text)) return undefined;
+  try {
+    return parseEndpoint(text, 53);
+  } catch (error) {
+    throw new Failure('unknown-baseline', reasonOf(error), 'Give --against a server as ADDR:PORT.');
+  }
+}
+
+/** Our records as a git revision, a built folder or file, or a server has them. */
+export async function readBaseline(against: string, context: BaselineContext): Promise<Baseline> {
+  const { path, now, inventory, tsigKey, state = defaultStateFolder(path) } = context;
+  const server = serverNamed(against);
+  if (server) {
+    const found = await recordsOnServer(server, inventory, { now, state: readKeyState(state) }, tsigKey);
+    return { label: against, source: 'server', ...found };
+  }
+
+  const folder = statSync(path).isDirectory() ? path : dirname(path);
+  const commit = findCommit(folder, against);
+  const shown = JSON.stringify(against);
+  if (existsSync(against)) {
+    if (commit === undefined) return { label: against, ...recordsInFiles(against) };
+    const remedy = `Write ./${against} for the path, or ${against}~0 for the revision.`;
+    throw new Failure('ambiguous-baseline', `${shown} is both a path and a git revision`, remedy);
+  }
+  if (commit === undefined) {
+    throw new Failure(
+      'unknown-baseline',
+      `${shown} is no file or folder, no ADDR:PORT, and no revision of a git repository that holds ${path}`,
+      'Check its spelling. In a shallow clone, fetch the revision first.',
+    );
+  }
+  const version = versionInGit(new GitTree(folder, commit), against, { ...context, state });
+  return { label: against, source: 'git', ...version };
+}

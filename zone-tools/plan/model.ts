@@ -1,0 +1,67 @@
+/** A plan, as `plan --json` prints it. */
+
+export interface Subject {
+  readonly subject: 'agent' | 'policy' | 'discovery';
+  /** An agent's record name without a generation, a policy's domain, or a discovery name. No final dot. */
+  readonly name: string;
+}
+
+export type ChangeKind =
+  | 'added'
+  | 'removed'
+  | 'revoked'
+  | 'reinstated'
+  | 'changed'
+  | 'key-added'
+  | 'key-rolled'
+  | 'key-retired'
+  | 'key-dropped'
+  | 'key-scheduled'
+  | 'url-changed'
+  | 'include-changed'
+  | 'type-changed'
+  | 'expiry-changed'
+  | 'ttl-changed'
+  | 'policy-weakened'
+  | 'policy-strengthened'
+  | 'reports-changed';
+
+export interface Difference {
+  readonly change: ChangeKind;
+  readonly from?: string;
+  readonly to?: string;
+  /** The next `keys roll` makes the key. */
+  readonly keyPending?: true;
+}
+
+export interface Change extends Subject, Difference {
+  /** For how many seconds after publication caches may give the old answer. */
+  readonly cachedFor: number;
+}
+
+export interface Risk {
+  readonly risk:
+    'key-dropped' | 'unproven-key' | 'mass-removal' | 'revocation-undone' | 'burned-key-undone' | 'policy-weakened';
+  readonly name: string;
+  readonly message: string;
+}
+
+export interface Findings {
+  readonly differences: Difference[];
+  readonly risks: Omit<Risk, 'name'>[];
+}
+
+export interface Plan {
+  readonly against: string;
+  /** False if the server gave no zone transfer, so that removals cannot be seen. */
+  readonly complete: boolean;
+  readonly changes: readonly Change[];
+  readonly risks: readonly Risk[];
+  /** The longest of the changes'. */
+  readonly cachedFor: number;
+  /** If the changes are published now. */
+  readonly caughtUpAt: number;
+}
+
+export const differing = (change: ChangeKind, from?: string, to?: string): Difference[] =>
+  from === to ? [] : [{ change, from, to }];
