@@ -1,7 +1,9 @@
+/** Beside the inventory. The leading dot keeps it from being read as one. */
+export const SCHEMA_FILE = '.agentzone.schema.json';
+
 /** The inventory that `init` writes. `domain` is normalised, and so needs no quoting. */
-export const starterInventory = (
-  domain: string,
-): string => `# The AI agents of ${domain}. After an edit, run "agentzone check".
+export const starterInventory = (domain: string): string => `# yaml-language-server: $schema=./${SCHEMA_FILE}
+# The AI agents of ${domain}. After an edit, run "agentzone check".
 domain: ${domain}
 
 # What a verifier does with an agent that fails verification: none, warn or reject.

@@ -5,7 +5,7 @@ import { readDomain } from '../../zone-tools/revoke/selector.js';
 import { UsageError } from '../errors.js';
 import { currentTime, defineCommand, keyringOptions, pathArgument } from '../options.js';
 import { print, printJson, shellWord, tell } from '../output.js';
-import { starterInventory } from '../starter.js';
+import { SCHEMA_FILE, starterInventory } from '../starter.js';
 import { openKeyring } from '../state.js';
 
 export const init = defineCommand({
@@ -32,6 +32,10 @@ export const init = defineCommand({
     try {
       const keyring = await openKeyring({ path, state, passphraseFile });
       keyring.roll(loadInventory(file).domains, now);
+      const { inventoryJsonSchema } = await import('../../zone-tools/inventory/json-schema.js');
+      const schemaFile = join(dirname(file), SCHEMA_FILE);
+      if (!existsSync(schemaFile))
+        writeFileSync(schemaFile, `${JSON.stringify(inventoryJsonSchema(), null, 2)}\n`, { flag: 'wx' });
     } catch (error) {
       rmSync(file); // So that the same command can be run again.
       throw error;

@@ -6,7 +6,7 @@ import { formatDuration, formatTime } from '../time.js';
 
 /** ApertoID §9.2. */
 const MAX_DAYS_AHEAD = 90;
-const MIN_DAYS_LEFT = 7;
+export const MIN_DAYS_LEFT = 7;
 
 /** Warnings only: the passing of time never makes an inventory invalid. */
 export function checkAgentExpiry(domain: Domain, agent: Agent, now: number): Diagnostic[] {

@@ -11,9 +11,9 @@ export interface Finding {
 }
 
 /** Draft -00 verifiers follow one include, and -02 verifiers two. */
-const MAX_HOPS = 2;
+export const MAX_HOPS = 2;
 /** Far enough to tell a loop from a long chain, yet a chain through every agent stays linear work. */
-const MAX_WALK = 16;
+export const MAX_WALK = 16;
 
 const includesByPart = new WeakMap<DomainPart, IncludeAgent[]>();
 

@@ -1,0 +1,67 @@
+import { type Endpoint, formatEndpoint } from '../../dns/endpoint.js';
+import type { Name } from '../../dns/name.js';
+import type { TsigKey } from '../../dns/tsig.js';
+import { policyName } from '../../protocol/apertoid-record.js';
+import { dnssecOf } from '../dnssec/settings.js';
+import type { Domain } from '../inventory/domain.js';
+import type { Compilation } from '../records/compile.js';
+import { auditDrift, expectationsOf } from './drift.js';
+import { type Finding, reportTo } from './finding.js';
+import { auditIncludes } from './includes.js';
+import { auditLeftovers } from './leftovers.js';
+import { inParallel, Questions } from './questions.js';
+import { auditSigning } from './signing.js';
+
+export interface AuditOptions {
+  readonly servers: readonly Endpoint[];
+  /** For includes. By default `servers`. */
+  readonly resolvers?: readonly Endpoint[];
+  /** For zone transfers. */
+  readonly tsigKey?: TsigKey;
+  /** For one question, with its retries. */
+  readonly timeoutMs?: number;
+}
+
+export interface Audit {
+  /** How many names each server answered for. */
+  readonly servers: { server: string; compared: number }[];
+  readonly findings: Finding[];
+}
+
+/** The zones in which a server keeps the inventory's records, each with the domains that it serves. */
+async function zonesOn(questions: Questions, { inventory }: Compilation): Promise<Map<Name, Set<Domain>>> {
+  const zones = new Map<Name, Set<Domain>>();
+  const owners = [...inventory.domains.values()].flatMap((domain) =>
+    [policyName(domain.name), ...domain.discovery.keys()].map((owner) => ({ domain, name: `${owner}.` })),
+  );
+  await inParallel(owners, async ({ domain, name }) => {
+    const apex = await questions.apexOf(name);
+    if (apex) zones.set(apex, (zones.get(apex) ?? new Set<Domain>()).add(domain));
+  });
+  return zones;
+}
+
+const order = ({ name, server, code }: Finding): string => `${name.split('.').reverse().join(' ')}\0${server} ${code}`;
+
+/** Compares each server with the inventory, and follows the includes. It asks no server but those given. */
+export async function auditInventory(compilation: Compilation, options: AuditOptions): Promise<Audit> {
+  const { servers, resolvers = servers, tsigKey, timeoutMs = 5000 } = options;
+  const expectations = expectationsOf(compilation);
+  const audit: Audit = { servers: [], findings: [] };
+  for (const [label, server] of new Map(servers.map((each) => [formatEndpoint(each), each]))) {
+    const questions = new Questions([server], timeoutMs);
+    const report = reportTo(audit.findings, label);
+    const compared = await auditDrift(questions, expectations, report);
+    audit.servers.push({ server: label, compared });
+    if (compared === 0 && expectations.size > 0) continue;
+    for (const [apex, served] of await zonesOn(questions, compilation)) {
+      const domains = [...served];
+      await auditSigning(questions, apex, domains.some(dnssecOf) ? 'required' : 'own', report);
+      await auditLeftovers({ server, tsigKey, apex, domains }, expectations, report);
+    }
+  }
+  const report = reportTo(audit.findings, resolvers.map(formatEndpoint).join(', '));
+  await auditIncludes(new Questions(resolvers, timeoutMs), compilation, report);
+  audit.findings.sort((a, b) => (order(a) < order(b) ? -1 : 1));
+  return audit;
+}
