@@ -96,7 +96,7 @@ export const includeCases = (): Case[] => [
   loop('loop-cname', 'A target that is an alias of the first record closes a loop.', chain(1, { cname: AGENT })),
   delegation(
     'loop-ttl-zero',
-    'A loop is seen from the names alone, even when nothing can be cached.',
+    'A loop ends even when its record cannot be cached.',
     { [AGENT]: { ...txt(include(AGENT)), ttl: 0 } },
     FAILED_00,
     'temperror',
