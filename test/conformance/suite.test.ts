@@ -39,6 +39,7 @@ test('no two cases have the same records and input, apart from their domains', (
   // A signature covers the domain, so it would hide a repeated request. These few differ only in how they were signed.
   expect(sharing((each) => substance(each).replaceAll(/sig=[\w+/]{86}/g, 'sig'))).toEqual([
     ['sig-valid', 'sig-no-final-newline', 'sig-crlf', 'sig-wrong-key'],
+    ['sig-replay', 'sig-burn-bad-signature'],
   ]);
 });
 
