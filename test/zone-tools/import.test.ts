@@ -98,7 +98,7 @@ describe('import followed by build', () => {
 
 describe('import', () => {
   it.each([
-    ['www 60 A 192.0.2.1', 'skipped', 'lines 2'],
+    ['www 60 A 192.0.2.1', 'skipped', 'line 2'],
     ['www 60 ALIAS b.example.', 'skipped', 'Not read'],
     [`a._apertoid 3600 TXT "v=APERTOID1; url=https://a.example/; pk=${KEY}"`, 'skipped', 'only together'],
     ['a._apertoid 3600 TXT "v=APERTOID1; url=http://a.example/"', 'skipped', 'https'],

@@ -73,7 +73,7 @@ export function importMasterFile(bytes: Uint8Array, { origin: given }: { origin?
   const { origin, records } = readExport(bytes, given && `${given}.`, note);
   const { byName, nameservers } = sortRecords(records, origin, note);
 
-  const zones = records.filter(({ name, type }) => type === Type.SOA).map(({ name }) => name);
+  const zones = records.filter(({ type }) => type === Type.SOA).map(({ name }) => name);
   const declared = [...byName.keys()].flatMap((name) => /^(?:[^.]+\.)?_apertoid\.(.+)/.exec(name)?.[1] ?? []);
   const domains = [...new Set([...declared, ...zones, ...(origin ? [origin] : [])])]
     .filter((name) => !isIdentityName(name))

@@ -7,6 +7,13 @@ export interface InventoryText {
   readonly owners: readonly (readonly Entry[])[];
 }
 
+function yaml(value: object): string {
+  // The round trip through JSON drops the fields that are undefined.
+  const json = JSON.stringify(value);
+  // The reader takes a bare value in curly quotes for a word processor's doing.
+  return dump(JSON.parse(json), { lineWidth: -1, forceQuotes: /[“”‘’]/.test(json) });
+}
+
 /** One YAML document a domain. Every value passes through the YAML library, which quotes it. */
 export function inventoryText(
   entries: readonly Entry[],
@@ -20,8 +27,6 @@ export function inventoryText(
       owners.push(of);
     }
   }
-  // The round trip through JSON drops the fields that are undefined.
-  const yaml = (value: object): string => dump(JSON.parse(JSON.stringify(value)), { lineWidth: -1 });
 
   const byDomain = new Map<string, Entry[]>();
   for (const entry of entries) if (!byDomain.get(entry.domain)?.push(entry)) byDomain.set(entry.domain, [entry]);

@@ -56,6 +56,10 @@ export function sortRecords(records: readonly MasterRecord[], origin: Name | und
       nameservers.set(name, (nameservers.get(name) ?? new Set<string>()).add(server));
   }
   if (others[0] !== undefined)
-    note('skipped', others[0], `Records that are not about agents stay in the zone: lines ${lineRanges(others)}.`);
+    note(
+      'skipped',
+      others[0],
+      `Records that are not about agents stay in the zone: line${others.length > 1 ? 's' : ''} ${lineRanges(others)}.`,
+    );
   return { byName, nameservers };
 }
