@@ -1,0 +1,95 @@
+import { z } from 'zod';
+import type { Case } from '../case.js';
+
+/** Rises when a reader of the older format would misread the suite. New cases do not raise it. */
+export const FORMAT_VERSION = 1;
+
+const text = z.string();
+const texts = z.array(text);
+const byName = <T extends z.ZodType>(value: T) => z.record(text, value);
+
+const node = z.strictObject({
+  txt: z.array(z.array(z.union([text, z.strictObject({ hex: text.regex(/^([0-9a-f]{2})*$/) })]))).optional(),
+  cname: text.optional(),
+  ttl: z.int().min(0).optional().describe('By default 300.'),
+  fault: z.enum(['timeout', 'servfail', 'refused', 'truncate']).optional(),
+  secure: z.boolean().optional().describe('The answer has the AD bit.'),
+});
+
+const flaw = z.enum([
+  ...['unsigned', 'wrong-key', 'wrong-keyid', 'wrong-alg', 'wrong-challenge', 'stale', 'future'],
+  ...['missing-component', 'long-lived', 'wrong-tag', 'cacheable', 'repeated-parameter', 'wrong-domain', 'unbound'],
+] as const);
+
+const https = byName(
+  z.strictObject({
+    status: z.int().optional().describe('By default 200.'),
+    headers: byName(text).optional(),
+    body: text.optional(),
+    proof: z
+      .strictObject({ version: z.enum(['aid1', 'aid2']), seed: text, kid: text.optional(), flaw: flaw.optional() })
+      .optional()
+      .describe("Answers the client's challenge with the Ed25519 key of this Base64 seed."),
+    certificate: z.enum(['untrusted', 'wrong-host']).optional(),
+  }),
+).meta({ id: 'https', description: 'By host and path. Anything else is 404. {port} stands for the HTTPS port.' });
+
+const input = z.discriminatedUnion('op', [
+  z.strictObject({ op: z.literal('verify'), domain: text, selector: text, url: text.optional(), key: text.optional() }),
+  z.strictObject({
+    op: z.literal('request'),
+    method: text,
+    target: text,
+    header: text.describe('The value of ApertoID-Signature.'),
+    body: text.describe('As Base64.'),
+    url: text.optional(),
+    maxBodyBytes: z.int().optional(),
+  }),
+  z.strictObject({
+    op: z.literal('discover'),
+    domain: text,
+    protocol: text.optional(),
+    preset: z.enum(['balanced', 'strict']).optional(),
+    pka: z.enum(['if-present', 'require']).optional(),
+    dnssec: z.enum(['off', 'prefer', 'require']).optional(),
+    wellKnown: z.enum(['auto', 'disable']).optional(),
+    downgrade: z.enum(['off', 'warn', 'fail']).optional(),
+  }),
+]);
+
+const expectation = z
+  .strictObject({
+    results: texts.min(1).describe('Any of these is accepted.'),
+    fields: byName(text).optional().describe('Other fields of the reply, each compared only if it is given.'),
+    neverAsks: texts.optional().describe('Names, or hosts with paths, that must not be asked for in this step.'),
+    asks: texts.optional().describe('Those that must have been asked for by the end of this step.'),
+  })
+  .meta({ id: 'expectation' });
+
+const step = z.strictObject({
+  after: z.number().optional().describe("Seconds after the case's now, on the verifier's clock."),
+  wait: z.number().optional().describe('Real seconds to wait first.'),
+  dns: byName(node.nullable()).optional().describe('Replaces entries from this step on. null removes one.'),
+  https: https.optional(),
+  input,
+  expect: z.strictObject({ 'draft-00': expectation, 'draft-02': expectation }),
+});
+
+const testCase = z.strictObject({
+  id: text.regex(/^[a-z0-9-]{1,63}$/),
+  why: text,
+  draft: z.enum(['apertoid', 'signature', 'aid', 'aid2']),
+  section: text,
+  level: z.enum(['MUST', 'SHOULD']),
+  now: z.int().describe('Unix seconds.'),
+  dns: byName(node).describe('By name. Any other name is NXDOMAIN. {port} stands for the HTTPS port.'),
+  https: https.optional(),
+  steps: z.array(step).min(1).describe('They go to one verifier, in order.'),
+}) satisfies z.ZodType<Case>;
+
+export const suiteSchema = (): object =>
+  z.toJSONSchema(
+    z
+      .strictObject({ version: z.literal(FORMAT_VERSION), cases: z.array(testCase) })
+      .meta({ title: 'The agentzone conformance suite' }),
+  );

@@ -1,0 +1,93 @@
+// What every report says, so that they agree.
+import { oneOf } from '../run/judge.js';
+import { type CaseResult, isUnexpected, type RunResult, wasNotRun } from '../run/run-suite.js';
+
+/** The command line that runs one case again. */
+export type Repeat = (id: string) => string;
+export type Detail = readonly [label: string, lines: readonly string[]];
+
+const DRAFTS = { apertoid: 'ApertoID', signature: 'ApertoID-Signature', aid: 'AID', aid2: 'AID v2' };
+const MAX_LINE = 1000;
+const MAX_LINES = 40;
+
+export const citation = ({ draft, section }: CaseResult): string => `${DRAFTS[draft]} §${section}`;
+
+export function verdict(result: CaseResult): string {
+  if (result.status === 'skipped') return 'skipped';
+  if (result.status === 'passed') return result.knownFailing ? 'unexpected pass' : 'passed';
+  if (wasNotRun(result)) return 'not run';
+  return result.knownFailing ? 'known failure' : `failed ${result.level}`;
+}
+
+export function problemsOf(result: CaseResult): readonly string[] {
+  if (result.status === 'failed') return result.problems.map(cut);
+  return isUnexpected(result) ? ['It passes now. Take it off the known-failing list.'] : [];
+}
+
+const cut = (line: string): string => (line.length > MAX_LINE ? `${line.slice(0, MAX_LINE)}…` : line);
+
+function shorten([label, lines]: Detail): Detail {
+  const more = lines.length > MAX_LINES ? [`… and ${lines.length - MAX_LINES} more`] : [];
+  return [label, [...lines.slice(0, MAX_LINES).map(cut), ...more]];
+}
+
+export function detailsOf(result: CaseResult, repeat: Repeat): Detail[] {
+  const details: Detail[] = [
+    ['Problem', problemsOf(result)],
+    ['Why', [result.why]],
+    ['Section', [`${citation(result)} (${result.level})`]],
+  ];
+  if (result.status === 'skipped' && result.reason) details.push(['Skipped', [result.reason]]);
+  if (result.status === 'failed' && result.failure) {
+    const { step, now, input, records, expected, actual, queries, output } = result.failure;
+    const asked = queries.map(({ via, type, name, outcome }) => `${via} ${type} ${name}: ${outcome}`);
+    const wanted = [
+      oneOf(expected.results),
+      ...Object.entries(expected.fields ?? {}).map(([field, value]) => `${field}: ${value}`),
+      ...(expected.asks ?? []).map((name) => `asks for ${name}`),
+      ...(expected.neverAsks ?? []).map((name) => `never asks for ${name}`),
+    ];
+    details.push(
+      ['Records', records.length > 0 ? records : ['none']],
+      [`Step ${step}`, [JSON.stringify({ now, ...input })]],
+      ['Expected', wanted],
+      ['Actual', [actual === undefined ? 'no reply' : JSON.stringify(actual)]],
+      ['Queries', asked.length > 0 ? asked : ['none']],
+      ['Output', output ? output.split(/\r?\n/).slice(-MAX_LINES) : []],
+    );
+  }
+  return [...details.filter(([, lines]) => lines.length > 0).map(shorten), ['Repeat', [repeat(result.id)]]];
+}
+
+export const detailLines = (result: CaseResult, repeat: Repeat): string[] =>
+  detailsOf(result, repeat).flatMap(([label, lines]) =>
+    lines.map((line, index) => `  ${(index === 0 ? label : '').padEnd(9)}${line}`),
+  );
+
+export function summaryOf({ cases, profile, passed, failed, skipped, seconds }: RunResult): string {
+  const tally = (wanted: string, words: string): string[] => {
+    const { length } = cases.filter((result) => verdict(result) === wanted);
+    return length > 0 ? [`${length} ${words}`] : [];
+  };
+  const aside = (parts: string[]): string => (parts.length > 0 ? ` (${parts.join(', ')})` : '');
+  const failures = [
+    ...tally('failed MUST', 'MUST'),
+    ...tally('failed SHOULD', 'SHOULD'),
+    ...tally('known failure', 'known'),
+    ...tally('not run', 'not run'),
+  ];
+  const passes = `${passed} passed${aside(tally('unexpected pass', 'unexpectedly'))}`;
+  const empty = passed === 0 ? ' A run in which nothing passed fails.' : '';
+  return `${passes}, ${failed} failed${aside(failures)}, ${skipped} skipped, under ${profile} in ${seconds.toFixed(1)} s.${empty}`;
+}
+
+/** Lines for a terminal, whose control characters are still to be escaped. */
+export function terminalReport(run: RunResult, repeat: Repeat): string[] {
+  const shown = run.cases.filter((result) => isUnexpected(result) && !wasNotRun(result));
+  const blocks = shown.flatMap((result) => [
+    `${verdict(result).toUpperCase()}: ${result.id}`,
+    ...detailLines(result, repeat),
+    '',
+  ]);
+  return [...blocks, ...run.cases.filter(wasNotRun).slice(0, 1).flatMap(problemsOf), summaryOf(run)];
+}
