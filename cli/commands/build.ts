@@ -1,9 +1,10 @@
 import { dnssecOf } from '../../zone-tools/dnssec/settings.js';
 import { Failure } from '../../zone-tools/failure.js';
+import { formatTime } from '../../zone-tools/time.js';
+import { checkFormatOptions, formatFiles, formatOptions, printFiles } from '../build-formats.js';
 import { diagnosticLines, judge, tally } from '../diagnostics.js';
 import { UsageError } from '../errors.js';
 import {
-  choiceOption,
   currentTime,
   defineCommand,
   folderOption,
@@ -14,8 +15,8 @@ import {
   stateOption,
   valueOption,
 } from '../options.js';
-import { print, printJson, printText, tell } from '../output.js';
-import { openKeyring, publicState } from '../state.js';
+import { print, printJson, tell } from '../output.js';
+import { openKeyring, unrevertedState } from '../state.js';
 
 const MAX_SERIAL = 2 ** 32 - 1;
 
@@ -23,11 +24,12 @@ const parseSerial = (text: string) => (/^\d+$/.test(text) && Number(text) <= MAX
 
 export const build = defineCommand({
   command: 'build [path]',
-  describe: 'Write zone files, or the records as JSON',
+  describe: 'Write zone files, or the records for a DNS provider or tool',
   builder: (yargs) =>
     yargs.positional('path', pathArgument).options({
       out: folderOption('out', 'Write files to this folder, not to standard output'),
-      format: choiceOption('format', 'What to write (default zone)', ['zone', 'json']),
+      check: { type: 'boolean', describe: 'Write nothing, and fail if the files in --out are stale' },
+      ...formatOptions,
       serial: valueOption('serial', 'The SOA serial of every zone', `a number from 0 to ${MAX_SERIAL}`, parseSerial),
       sign: { type: 'boolean', describe: 'Sign the zones that have `dnssec` set, with the keys of the state' },
       state: stateOption,
@@ -35,17 +37,19 @@ export const build = defineCommand({
       now: nowOption,
       json: jsonOption,
     }),
-  async handler({ path, state: folder, out, serial, sign, passphraseFile, json, format: chosen, now = currentTime() }) {
+  async handler(args) {
+    const { path, state: folder, out, check, sign, passphraseFile, json, format: chosen, now = currentTime() } = args;
+    if (check && out === undefined) throw new UsageError('--check needs --out, the folder to compare with.');
     const recordsAreResult = json && out === undefined;
     const format = chosen ?? (recordsAreResult ? 'json' : 'zone');
     if (recordsAreResult && format !== 'json') throw new UsageError(`--json with --format ${format} needs --out.`);
-    if (serial !== undefined && format !== 'zone') throw new UsageError('--serial applies only to --format zone.');
+    checkFormatOptions(format, args);
     if (sign && format !== 'zone')
       throw new UsageError('--sign applies only to --format zone, and with --json needs --out.');
 
     const tools = await import('../../zone-tools/index.js');
     const inventory = tools.loadInventory(path);
-    const state = await publicState({ path, state: folder });
+    const state = await unrevertedState({ path, state: folder });
     const verdict = judge(tools.checkInventory(inventory, { now, state }));
     for (const diagnostic of verdict.diagnostics) tell(...diagnosticLines(diagnostic));
     if (!verdict.ok) {
@@ -64,18 +68,22 @@ export const build = defineCommand({
         'Set `zone.dnssec: true`, and run `agentzone keys roll`.',
       );
     const keys = sign ? (await openKeyring({ path, state: folder, passphraseFile })).zoneKeys : undefined;
-    const { exportZoneFiles } = await import('../../zone-tools/output/signed-zones.js');
-    const files =
-      format === 'json' ? tools.exportJson(compilation) : exportZoneFiles(compilation, { serial, out }, keys);
+    const files = await formatFiles(format, compilation, args, keys);
     for (const name of format === 'zone' && !sign ? signed : [])
       tell(`warning: ${name} has \`dnssec\` set, but without --sign its zones are not signed.`);
-    if (out === undefined) {
-      files.forEach(({ text }, index) => printText(index === 0 ? text : `\n${text}`));
-      return;
-    }
+    const { nextOutputChange } = await import('../../zone-tools/output/next-change.js');
+    const next = nextOutputChange(compilation, files, keys);
 
-    const changes = tools.writeOutput(out, files);
-    if (json) printJson({ files: changes });
-    else for (const { name, status } of changes) print(`${status.padEnd(9)} ${name}`);
+    if (out === undefined) printFiles(format, files);
+    else {
+      const results = check ? tools.compareOutput(out, files, format) : tools.writeOutput(out, files, format);
+      if (json) printJson({ files: results, nextChange: next === undefined ? null : formatTime(next) });
+      else for (const { name, status } of results) print(`${status.padEnd(9)} ${name}`);
+      if (check && results.some(({ status }) => status !== 'unchanged')) {
+        process.exitCode = 1;
+        tell(`${out} is stale. Run the same command without --check.`);
+      }
+    }
+    if (next !== undefined) tell(`The output next changes at ${formatTime(next)}. Build again then.`);
   },
 });

@@ -1,7 +1,17 @@
+import { annotation } from '../annotations.js';
 import { diagnosticLines, judge, tally } from '../diagnostics.js';
-import { currentTime, defineCommand, jsonOption, nowOption, pathArgument, stateOption } from '../options.js';
+import { UsageError } from '../errors.js';
+import {
+  choiceOption,
+  currentTime,
+  defineCommand,
+  jsonOption,
+  nowOption,
+  pathArgument,
+  stateOption,
+} from '../options.js';
 import { count, print, printJson } from '../output.js';
-import { publicState } from '../state.js';
+import { unrevertedState } from '../state.js';
 
 export const check = defineCommand({
   command: 'check [path]',
@@ -9,14 +19,16 @@ export const check = defineCommand({
   builder: (yargs) =>
     yargs.positional('path', pathArgument).options({
       strict: { type: 'boolean', describe: 'Fail on warnings too' },
+      format: choiceOption('format', 'How to print problems (default text)', ['text', 'github']),
       state: stateOption,
       now: nowOption,
       json: jsonOption,
     }),
-  async handler({ path, state: folder, strict, json, now = currentTime() }) {
+  async handler({ path, state: folder, strict, format, json, now = currentTime() }) {
+    if (json && format) throw new UsageError('Give --json or --format, not both.');
     const { checkInventory, loadInventory } = await import('../../zone-tools/index.js');
     const inventory = loadInventory(path);
-    const state = await publicState({ path, state: folder });
+    const state = await unrevertedState({ path, state: folder });
     const verdict = judge(checkInventory(inventory, { now, state }), { strict });
     if (!verdict.ok) process.exitCode = 1;
     if (json) {
@@ -24,7 +36,9 @@ export const check = defineCommand({
       return;
     }
 
-    for (const diagnostic of verdict.diagnostics) print(...diagnosticLines(diagnostic));
+    const root = process.env.GITHUB_WORKSPACE ?? '.';
+    for (const diagnostic of verdict.diagnostics)
+      print(...(format === 'github' ? [annotation(diagnostic, root)] : diagnosticLines(diagnostic)));
     const agents = [...inventory.domains.values()].reduce((sum, domain) => sum + domain.agents.size, 0);
     if (verdict.ok)
       print(`OK: ${count(inventory.domains.size, 'domain')}, ${count(agents, 'agent')}, ${tally(verdict)}`);

@@ -33,7 +33,11 @@ describe('build', () => {
       return { ...JSON.parse(stdout), serial: serialOf(readFileSync(join(cwd, 'out', ZONE), 'utf8')) };
     };
     const first = await build('2030-01-01');
-    expect(await build('2030-06-01')).toEqual({ files: [{ name: ZONE, status: 'unchanged' }], serial: first.serial });
+    expect(await build('2030-06-01')).toEqual({
+      files: [{ name: ZONE, status: 'unchanged' }],
+      nextChange: null,
+      serial: first.serial,
+    });
     writeFiles(cwd, { 'zones/a.yaml': inventory('  bot:\n    revoked: true\n') });
     const edited = await build('2030-01-01');
     expect(edited.files).toEqual([{ name: ZONE, status: 'written' }]);

@@ -1,7 +1,8 @@
-import { mkdirSync, readdirSync, rmSync, statSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { readIfPresent, replaceFile } from '../atomic-file.js';
 import { Failure, reasonOf } from '../failure.js';
+import { type Format, FORMAT_NAMES, FORMATS } from './formats.js';
 
 export interface OutputFile {
   readonly name: string;
@@ -13,10 +14,15 @@ export interface WriteResult {
   readonly status: 'written' | 'unchanged' | 'removed';
 }
 
-/** Marks the zone files that `build` may replace or remove. */
-export const ZONE_FILE_HEADER = '; Written by agentzone. Edit the inventory, not this file.';
+export interface Comparison {
+  readonly name: string;
+  /** `stale` is for a file that differs or is missing, and `surplus` for one of ours that is no longer built. */
+  readonly status: 'unchanged' | 'stale' | 'surplus';
+}
 
-const isZoneFile = (name: string): boolean => name.endsWith('.zone');
+export const ZONE_FILE_HEADER = FORMATS.zone.head;
+
+const formatOf = (name: string): Format | undefined => FORMAT_NAMES.find((format) => FORMATS[format].names.test(name));
 
 /** Undoes what git or an editor on Windows may have done to a file that we wrote. */
 export const readOutput = (folder: string, name: string): string | undefined =>
@@ -25,11 +31,35 @@ export const readOutput = (folder: string, name: string): string | undefined =>
     .replace(/^\ufeff/, '')
     .replaceAll('\r\n', '\n');
 
+function surplusFiles(folder: string, files: readonly OutputFile[], format: Format | undefined): string[] {
+  if (!existsSync(folder)) return [];
+  const names = new Set(files.map(({ name }) => name));
+  const formats = new Set(format ? [format] : [...names].map(formatOf));
+  return readdirSync(folder, { withFileTypes: true }).flatMap((entry) => {
+    const kind = formatOf(entry.name);
+    if (!entry.isFile() || !kind || !formats.has(kind) || names.has(entry.name)) return [];
+    return readOutput(folder, entry.name)?.startsWith(FORMATS[kind].head) ? entry.name : [];
+  });
+}
+
+/** Changes nothing. `format` says whose surplus files to look for, which an empty `files` cannot. */
+export function compareOutput(folder: string, files: readonly OutputFile[], format?: Format): Comparison[] {
+  const built = files.map(({ name, text }): Comparison => {
+    const [old, kind] = [readOutput(folder, name), formatOf(name)];
+    if (old && kind && !old.startsWith(FORMATS[kind].head)) {
+      const message = `${join(folder, name)} was not written by agentzone, so it is not replaced`;
+      throw new Failure('foreign-file', message, 'Give --out another folder, or move that file away.');
+    }
+    return { name, status: old === text ? 'unchanged' : 'stale' };
+  });
+  return [...built, ...surplusFiles(folder, files, format).map((name): Comparison => ({ name, status: 'surplus' }))];
+}
+
 /**
- * Replaces the files that differ, each atomically. Our files of zones that are gone are removed, since a name server
- * would otherwise go on serving their agents.
+ * Replaces the files that differ, each atomically. Our surplus files of the same format are removed, since whatever
+ * reads the folder would otherwise go on publishing their agents.
  */
-export function writeOutput(folder: string, files: readonly OutputFile[]): WriteResult[] {
+export function writeOutput(folder: string, files: readonly OutputFile[], format?: Format): WriteResult[] {
   try {
     mkdirSync(folder, { recursive: true });
   } catch (error) {
@@ -39,28 +69,12 @@ export function writeOutput(folder: string, files: readonly OutputFile[]): Write
       'Give --out another folder.',
     );
   }
-  const work = files.map(({ name, text }) => {
-    const old = readOutput(folder, name);
-    if (old && isZoneFile(name) && !old.startsWith(ZONE_FILE_HEADER)) {
-      const message = `${join(folder, name)} was not written by agentzone, so it is not replaced`;
-      throw new Failure('foreign-file', message, 'Give --out another folder, or move that file away.');
-    }
-    return { name, text, unchanged: old === text, existed: old !== undefined };
+  const texts = new Map(files.map(({ name, text }) => [name, text]));
+  return compareOutput(folder, files, format).map(({ name, status }): WriteResult => {
+    if (status === 'unchanged') return { name, status };
+    const [path, text] = [join(folder, name), texts.get(name)];
+    if (text === undefined) rmSync(path);
+    else replaceFile(path, text, existsSync(path) ? statSync(path).mode & 0o777 : undefined);
+    return { name, status: text === undefined ? 'removed' : 'written' };
   });
-  const results = work.map(({ name, text, unchanged, existed }): WriteResult => {
-    const path = join(folder, name);
-    if (!unchanged) replaceFile(path, text, existed ? statSync(path).mode & 0o777 : undefined);
-    return { name, status: unchanged ? 'unchanged' : 'written' };
-  });
-
-  const names = new Set(files.map(({ name }) => name));
-  if (![...names].every(isZoneFile)) return results;
-  for (const entry of readdirSync(folder, { withFileTypes: true })) {
-    const { name } = entry;
-    if (!entry.isFile() || !isZoneFile(name) || names.has(name)) continue;
-    if (!readOutput(folder, name)?.startsWith(ZONE_FILE_HEADER)) continue;
-    rmSync(join(folder, name));
-    results.push({ name, status: 'removed' });
-  }
-  return results;
 }

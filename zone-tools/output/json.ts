@@ -1,5 +1,6 @@
 import type { Compilation } from '../records/compile.js';
 import type { OutputFile } from './files.js';
+import { FORMATS } from './formats.js';
 
 const MAX_STRING_BYTES = 255;
 
@@ -21,5 +22,5 @@ export function exportJson({ records }: Compilation): OutputFile[] {
   const lines = records.map(
     ({ name, ttl, type, text }) => `\n    ${JSON.stringify({ name, ttl, type, text, strings: splitText(text) })}`,
   );
-  return [{ name: 'records.json', text: `{\n  "records": [${lines.join(',')}\n  ]\n}\n` }];
+  return [{ name: 'records.json', text: `${FORMATS.json.head}${lines.join(',')}\n  ]\n}\n` }];
 }
