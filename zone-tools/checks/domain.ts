@@ -5,7 +5,7 @@ import type { Agent } from '../inventory/model.js';
 import { endpointText } from '../records/agent.js';
 import { discoveryTexts, policyRecord } from '../records/domain.js';
 import { checkApexZone } from './apex-zone.js';
-import { checkGenerations, checkRollover } from './rollover.js';
+import { checkGenerations, checkListedDelay, checkRollover } from './rollover.js';
 
 export const MAX_TXT_BYTES = 4000;
 
@@ -24,7 +24,7 @@ const ANY_KEY = { public: 'z'.repeat(43), prev: 'z'.repeat(86), expires: 2 ** 32
 
 function checkAgent(domain: Domain, agent: Agent | undefined): Diagnostic[] {
   if (agent?.kind !== 'endpoint') return [];
-  const rollover = agent.keys === 'managed' ? checkRollover(domain, agent) : [];
+  const rollover = agent.keys === 'managed' ? checkRollover(domain, agent) : checkListedDelay(domain, agent);
   if (agent.url.length < MAX_TXT_BYTES - AGENT_TAGS_BYTES) return rollover;
   const keys = agent.keys === 'managed' ? [ANY_KEY] : [undefined, ...agent.keys];
   return [

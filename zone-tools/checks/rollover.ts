@@ -2,6 +2,7 @@ import { type Diagnostic, errorAt, formatPlace, warningAt } from '../diagnostic.
 import { DAY, type Domain, rolloverOf } from '../inventory/domain.js';
 import { type Agent, type EndpointAgent, isManaged } from '../inventory/model.js';
 import { timingOf } from '../keys/schedule.js';
+import { listedSchedule } from '../records/listed-keys.js';
 import { formatDuration } from '../time.js';
 
 /** A hyphen and six digits. */
@@ -61,6 +62,19 @@ export function checkRollover(domain: Domain, agent: EndpointAgent): Diagnostic[
   if (before > needed) return [];
   const message = `caches need ${formatDuration(needed)} to see a new key, but the old one has only ${formatDuration(before)} left`;
   return [warningAt(at, 'short-overlap', message, 'Raise `before`.')];
+}
+
+/** A pipeline that is as late as `delay` allows must still replace a listed key before it expires. */
+export function checkListedDelay(domain: Domain, agent: EndpointAgent): Diagnostic[] {
+  const delay = agent.rollover?.delay ?? domain.settings['defaults.rollover.delay']?.value;
+  if (delay === undefined || agent.keys === 'managed') return [];
+  const needed = delay + timingOf(domain, agent).lowTtl;
+  return listedSchedule(domain, agent, agent.keys).flatMap(({ key, from }, index, schedule) => {
+    const left = (schedule[index - 1]?.key.expires ?? Infinity) - from;
+    if (left < 0 || left > needed) return [];
+    const message = `caches need ${formatDuration(needed)} to see this key, but the one before has only ${formatDuration(left)} left`;
+    return warningAt(key.at, 'short-overlap', message, 'Set an earlier `from`, or raise `before`.');
+  });
 }
 
 /** An agent called `bot-2` would share its name with a generation of the `overlap` agent `bot`. */

@@ -89,7 +89,9 @@ function publish(next: ManagedKey, old: ManagedKey, timing: Timing, now: number)
   // After long downtime the key has little or no time left. It was never published, and the last published key has
   // signed it, so it starts now with a whole life.
   const late = now >= next.expires - timing.before;
-  const from = late ? now : Math.min(next.from, now);
+  // A pipeline may publish a swap only after this step, and the old key is kept from then: DNS still shows it.
+  const missed = next.selector === old.selector && now > next.from + timing.lowTtl && now <= old.expires;
+  const from = late || missed ? now : Math.min(next.from, now);
   const expires = late ? now + spreadLifetime(timing) : next.expires;
   const use =
     next.selector === old.selector ? from : Math.max(Math.min(next.use, old.expires), safeUse(now, old, timing));

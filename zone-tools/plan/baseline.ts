@@ -27,7 +27,8 @@ export interface BaselineContext {
 
 export interface Baseline extends Version {
   readonly label: string;
-  readonly source: 'git' | 'zones' | 'json' | 'server';
+  /** `records` holds the inventory's records alone, with no base file's, and with each alias as a CNAME. */
+  readonly source: 'git' | 'zones' | 'records' | 'server';
   /** Names that the inventory does not have may be missing. */
   readonly partial?: boolean;
 }

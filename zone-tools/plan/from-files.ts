@@ -41,7 +41,7 @@ function zoneRecords(file: string): TextRecord[] {
 }
 
 /** An empty folder is what precedes the first build. One with only other files is a mistake. */
-export function recordsInFiles(path: string): { source: 'zones' | 'json'; records: TextRecord[] } {
+export function recordsInFiles(path: string): { source: 'zones' | 'records'; records: TextRecord[] } {
   let files = [path];
   if (statSync(path).isDirectory()) {
     const names = readdirSync(path).filter((name) => !name.startsWith('.'));
@@ -51,6 +51,6 @@ export function recordsInFiles(path: string): { source: 'zones' | 'json'; record
     );
     if (files.length === 0 && names.length > 0) throw unusable(`${path} has no zone file and no records.json`);
   }
-  if (files[0]?.endsWith('.json')) return { source: 'json', records: jsonRecords(files[0]) };
-  return { source: 'zones', records: files.flatMap(zoneRecords) };
+  if (files[0]?.endsWith('.json')) return { source: 'records', records: jsonRecords(files[0]) };
+  return { source: files[0]?.endsWith('.fragment') ? 'records' : 'zones', records: files.flatMap(zoneRecords) };
 }

@@ -86,7 +86,7 @@ export function makePlan(
   reverted: readonly Forgotten[],
 ): Plan {
   const old = subjectsOf(withBase(before), before.pending ?? [], before.inventory ? before : after);
-  const fresh = subjectsOf(before.source === 'json' ? after.records : withBase(after), after.pending, after);
+  const fresh = subjectsOf(before.source === 'records' ? after.records : withBase(after), after.pending, after);
   if (before.source === 'zones' || before.source === 'server') restoreAliases(old, fresh, after.inventory.domains);
 
   const sides = { before, after, now };
