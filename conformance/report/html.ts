@@ -12,7 +12,7 @@ const STYLE = `
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 72rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
 h1 { font-size: 1.6rem; margin: 0 } h2 { font-size: 1.15rem; margin: 2rem 0 .5rem }
 .bad { color: var(--bad) } .warn { color: var(--warn) } .good { color: var(--good) } .dim, dt { color: var(--dim) }
-code, pre { font: 13px/1.7 ui-monospace, monospace } pre { margin: 0; white-space: pre-wrap }
+code, pre { font: 13px/1.7 ui-monospace, monospace } pre { margin: 0; white-space: pre-wrap; padding-left: 2ch; text-indent: -2ch }
 nav a { margin-right: 1rem }
 details { border-top: 1px solid var(--line) } summary { cursor: pointer; padding: .4rem 0 }
 summary b { display: inline-block; min-width: 9rem } summary code { font-weight: 600; margin-right: .75rem }
@@ -28,8 +28,8 @@ function toneOf(result: CaseResult): string {
 
 function caseBlock(result: CaseResult, repeat: Repeat, open: boolean): string {
   const rows = detailsOf(result, repeat).map(([label, lines]) => {
-    const text = escapeLines(lines);
-    return `<dt>${label}</dt><dd>${PROSE.has(label) ? text : `<pre>${text}</pre>`}</dd>`;
+    const code = lines.map((line) => `<pre>${escapeMarkup(line)}</pre>`).join('');
+    return `<dt>${label}</dt><dd>${PROSE.has(label) ? escapeLines(lines) : code}</dd>`;
   });
   const id = escapeMarkup(result.id);
   const gist = escapeMarkup((problemsOf(result)[0] ?? citation(result)).replace(/^(.{90}).+/su, '$1…'));
@@ -41,8 +41,10 @@ function caseBlock(result: CaseResult, repeat: Repeat, open: boolean): string {
 export function htmlReport(run: RunResult, repeat: Repeat): string {
   const expected = (status: CaseResult['status']) =>
     run.cases.filter((result) => result.status === status && !isUnexpected(result));
+  const unexpected = run.cases.filter(isUnexpected);
+  const failures = unexpected.some(({ status }) => status === 'passed') ? 'Failures and unexpected passes' : 'Failures';
   const groups = [
-    { id: 'failures', title: 'Failures', cases: run.cases.filter(isUnexpected), open: OPEN_AT_FIRST },
+    { id: 'failures', title: failures, cases: unexpected, open: OPEN_AT_FIRST },
     { id: 'known', title: 'Known failures', cases: expected('failed'), open: 0 },
     { id: 'skipped', title: 'Skipped', cases: expected('skipped'), open: 0 },
     { id: 'passed', title: 'Passed', cases: expected('passed'), open: 0 },
