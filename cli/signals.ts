@@ -3,7 +3,7 @@ import type { RunningServer } from '../server/index.js';
 
 /**
  * Starts a server and runs it until SIGTERM or SIGINT; SIGHUP reloads it. The handlers stand before the start begins,
- * so a signal that comes early waits for the server instead of killing the process.
+ * so an early SIGHUP waits for the server instead of killing the process.
  */
 export async function runUntilStopped(start: () => Promise<{ server: RunningServer; log: Logger }>): Promise<void> {
   const started = Promise.resolve().then(start);
@@ -13,8 +13,11 @@ export async function runUntilStopped(start: () => Promise<{ server: RunningServ
       () => undefined, // A failed start is thrown below.
     );
   };
+  let running = false;
   let stopping = false;
   const stop = (): void => {
+    // A first load is one long synchronous job. It has answered no one, and the state is safe from a kill at any moment.
+    if (!running) process.exit(0);
     if (!stopping) whenStarted('close');
     stopping = true;
   };
@@ -24,5 +27,6 @@ export async function runUntilStopped(start: () => Promise<{ server: RunningServ
     if (!stopping) whenStarted('reload');
   });
   const { server } = await started;
+  running = true;
   await server.closed;
 }

@@ -3,22 +3,34 @@ import { expect, it } from 'vitest';
 import { ROOT } from '../support/cli.js';
 import { run } from '../support/programs.js';
 
-it('holds signals that come during the start until the server stands', async () => {
+/** Runs `start` as the body of a server's start, which has `signal(name)` to signal its own process. */
+function runStart(start) {
   const script = `
     import { once } from 'node:events';
     import { runUntilStopped } from ${JSON.stringify(pathToFileURL(`${ROOT}dist/cli/signals.js`))};
     const alive = setTimeout(() => process.exit(3), 30_000);
-    await runUntilStopped(async () => {
-      for (const signal of ['SIGHUP', 'SIGTERM', 'SIGINT', 'SIGHUP']) {
-        process.kill(process.pid, signal);
-        await once(process, signal);
-      }
-      console.log('started');
-      let finish;
-      const closed = new Promise((resolve) => (finish = resolve));
-      return { server: { closed, reload: async () => console.log('reload'), close: async () => finish(console.log('close')) } };
-    });
+    const signal = (name) => (process.kill(process.pid, name), once(process, name));
+    await runUntilStopped(async () => { ${start} });
     clearTimeout(alive);`;
-  const result = await run(process.execPath, ['--input-type=module'], { input: script });
+  return run(process.execPath, ['--input-type=module'], { input: script });
+}
+
+it('holds a SIGHUP that comes during the start, and closes once however often it is told to', async () => {
+  const result = await runStart(`
+    await signal('SIGHUP');
+    console.log('started');
+    let finish;
+    const closed = new Promise((resolve) => (finish = resolve));
+    const reload = async () => {
+      console.log('reload');
+      for (const name of ['SIGTERM', 'SIGINT', 'SIGHUP']) await signal(name);
+      finish();
+    };
+    return { server: { closed, reload, close: async () => console.log('close') } };`);
   expect(result).toMatchObject({ status: 0, stdout: 'started\nreload\nclose\n' });
+});
+
+it.each(['SIGTERM', 'SIGINT'])('stops on %s without waiting for the start to end', async (name) => {
+  const result = await runStart(`await signal('${name}'); await new Promise(() => {});`);
+  expect(result).toMatchObject({ status: 0, stderr: '' });
 });
