@@ -37,12 +37,13 @@ export class Notifier {
       for (const feed of this.#feeds) feed.forget(keyToName(apex));
     }
     for (const [apex, view] of zones) {
-      const { serial } = view.zone;
+      const { serial, domain } = view.zone;
       if (this.#serials.get(apex) === serial) continue;
       const soa = apexRecords(view).find(({ type }) => type === Type.SOA);
       if (!soa) throw new Error(`${keyToName(apex)} has no SOA record`);
       this.#serials.set(apex, serial);
-      for (const feed of this.#feeds) feed.announce({ serial, soa: { ...soa, name: keyToName(apex) } });
+      const version = { serial, soa: { ...soa, name: keyToName(apex) }, isCatalog: domain === '' };
+      for (const feed of this.#feeds) feed.announce(version);
     }
   }
 

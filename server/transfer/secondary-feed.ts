@@ -58,7 +58,9 @@ export class SecondaryFeed {
 
   status(): SecondaryStatus {
     const { address, port } = this.secondary;
-    const zones = [...this.#tracks.values()].map(({ status }) => status);
+    const zones = [...this.#tracks.values()].flatMap(({ progress, status }) =>
+      progress.version.isCatalog ? [] : status,
+    );
     return { address, port, notifyFailures: this.#notifyFailures, zones };
   }
 
@@ -102,6 +104,7 @@ export class SecondaryFeed {
 
   #schedule(track: Track): void {
     const { notifyAt, pollAt } = track.progress;
+    if (Math.min(notifyAt, pollAt) === Infinity) return;
     const enqueue = (): void => {
       // A secondary that answers and is catching up is what `revoke --wait` waits for.
       (track.status.current || track.status.error ? this.#due : this.#urgent).add(track);
@@ -112,6 +115,7 @@ export class SecondaryFeed {
 
   /** Returns whether the status has changed. */
   #record(track: Track): boolean {
+    if (track.progress.version.isCatalog) return false;
     const before = track.status;
     const status = (track.status = track.progress.status(Date.now() / 1000));
     const fields = { secondary: formatEndpoint(this.secondary), zone: status.zone, serial: status.serial };
@@ -142,7 +146,7 @@ export class SecondaryFeed {
     } catch (error) {
       failure = reasonOf(error);
     }
-    if (failure && !this.#stop.signal.aborted) this.#notifyFailures++;
+    if (failure && !version.isCatalog && !this.#stop.signal.aborted) this.#notifyFailures++;
     progress.notified(version, failure && `NOTIFY: ${failure}`, performance.now());
   }
 

@@ -10,6 +10,8 @@ const LONGEST_WAIT_MS = 60_000;
 export interface ZoneVersion {
   readonly soa: ResourceRecord;
   readonly serial: number;
+  /** A secondary's serial of a catalog cannot be learned: Knot refuses the query, and NSD does not hold the zone. */
+  readonly isCatalog?: boolean;
 }
 
 /** How far one secondary is with one zone, and when it is next told or asked. Times are on a steady clock, in ms. */
@@ -48,6 +50,10 @@ export class ZoneProgress {
     if (version !== this.version) return;
     const first = this.#notifies === 0;
     this.notifyAt = now + Math.min(FIRST_RETRY_MS * 2 ** this.#notifies++, LONGEST_WAIT_MS);
+    if (version.isCatalog) {
+      if (!error) this.notifyAt = Infinity;
+      return;
+    }
     if (first || (!error && !this.#acknowledged)) {
       this.#expectedSince = now;
       this.pollAt = now + FIRST_POLL_MS;

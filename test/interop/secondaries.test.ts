@@ -36,6 +36,14 @@ describeWithPeers(PEERS, 'Knot, NSD and BIND as secondaries', () => {
     expect(await dig(rig.port, '-k', rig.keyFile, ZONE, 'AXFR')).toContain(BOT);
   });
 
+  it('all come to be current in "status", although Knot and NSD answer no query for the catalog', async () => {
+    await primary.waitFor(async () => {
+      const { server } = JSON.parse((await startCli(['status', rig.inventory, '--json']).result).stdout);
+      const current = server?.secondaries.flatMap(({ zones }) => zones.map((zone) => zone.current));
+      return current?.length === 6 && current.every(Boolean);
+    });
+  });
+
   it('follow an edit by NOTIFY and IXFR', async () => {
     const marks = new Map([primary, ...secondaries].map((program) => [program, program.stderr.length]));
     const logged = (program) => program.stderr.slice(marks.get(program));
