@@ -1,9 +1,18 @@
 import { generateKeyPairSync } from 'node:crypto';
 import { cli } from '../test/support/cli.js';
 import { tempFolder } from '../test/support/folder.js';
+import { run } from '../test/support/programs.js';
 
 export const DOMAIN = 'example.com';
+export const ZONE = `_apertoid.${DOMAIN}.`;
+export const AGENTS = Number(process.env.BENCH_AGENTS ?? 100_000);
+/** Milliseconds that a server may take to load and sign its zone. */
+export const START_TIMEOUT = 600_000;
 export const agentName = (index) => `agent-${index}._apertoid.${DOMAIN}`;
+
+// Making keys and zones takes seconds, so the comparisons of a run share them.
+const publicKeys = [];
+const unsignedZones = new Map();
 
 function publicKey() {
   const pair = generateKeyPairSync('ed25519', {
@@ -13,13 +22,13 @@ function publicKey() {
   return Buffer.from(pair.publicKey.x, 'base64url').toString('base64');
 }
 
-/** A folder with an inventory of `count` agents, each with a real key of its own that expires in 60 days. */
+/** A new folder with an inventory of `count` agents, each with a real key of its own that expires in 60 days. */
 export function inventoryOf(count, { files = 1, dnssec = false } = {}) {
   const expires = new Date(Date.now() + 60 * 86_400_000).toISOString().slice(0, 10);
   const agent = (_, index) => `  agent-${index}:
     url: https://agents.${DOMAIN}/agent-${index}
     keys:
-      - public: ${publicKey()}
+      - public: ${(publicKeys[index] ??= publicKey())}
         expires: ${expires}
 `;
   const head = `domain: ${DOMAIN}
@@ -37,6 +46,26 @@ agents:
     (index === 0 ? head : `domain: ${DOMAIN}\nagents:\n`) + agents.slice(index * share, (index + 1) * share).join(''),
   ]);
   return tempFolder(Object.fromEntries(texts));
+}
+
+/** The master file for `inventoryOf(count)`. */
+export async function unsignedZone(count) {
+  if (!unsignedZones.has(count)) unsignedZones.set(count, (await mustRun(['build', inventoryOf(count)])).stdout);
+  return unsignedZones.get(count);
+}
+
+/** A signed inventory with its DNSSEC keys made, as `build --sign` needs it. */
+export async function signableInventory(count, options) {
+  const inventory = inventoryOf(count, { ...options, dnssec: true });
+  await mustRun(['keys', 'roll', inventory]);
+  return inventory;
+}
+
+/** The result of a peer's command that has to succeed. */
+export async function mustRunPeer(name, args, options) {
+  const result = await run(name, args, options);
+  if (result.status !== 0) throw new Error(`${name} failed:\n${(result.stderr + result.stdout).slice(0, 2000)}`);
+  return result;
 }
 
 /** The result of a command that has to succeed. */

@@ -8,6 +8,12 @@
 
 export const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 3);
 
+export async function secondsOf(work) {
+  const began = performance.now();
+  await work();
+  return (performance.now() - began) / 1000;
+}
+
 export function median(samples) {
   const sorted = samples.toSorted((a, b) => a - b);
   const middle = (sorted.length - 1) / 2;
@@ -15,9 +21,9 @@ export function median(samples) {
 }
 
 /** Each round measures every subject in turn, so that a slow spell of the machine falls on all alike. */
-export async function sampleInTurn(subjects, measure) {
+export async function sampleInTurn(subjects, measure, rounds = ROUNDS) {
   const samples = subjects.map(() => []);
-  for (let round = 0; round < ROUNDS; round++) {
+  for (let round = 0; round < rounds; round++) {
     for (const [index, subject] of subjects.entries()) samples[index].push(await measure(subject));
   }
   return samples;

@@ -1,18 +1,15 @@
 import { createSocket } from 'node:dgram';
 import { readFileSync, rmSync } from 'node:fs';
-import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import { decodeMessage, encodeQuery } from '../../dist/dns/message.js';
 import { Type } from '../../dist/dns/record.js';
 import { freePort, startKnot } from '../../test/interop/peers.js';
 import { startCli } from '../../test/support/cli.js';
-import { tempFolder } from '../../test/support/folder.js';
-import { agentName, DOMAIN, inventoryOf, mustRun } from '../fixtures.js';
+import { agentName, AGENTS, inventoryOf, START_TIMEOUT, unsignedZone, ZONE } from '../fixtures.js';
+import { KNOT_POLICY, KNOT_SIGNING } from '../knot-signing.js';
 import { ratio, sampleInTurn } from '../table.js';
 
-const AGENTS = Number(process.env.BENCH_AGENTS ?? 100_000);
 const FILES = Math.min(100, AGENTS);
-const ZONE = `_apertoid.${DOMAIN}.`;
 const QUERY = encodeQuery(`${agentName(AGENTS - 1)}.`, Type.TXT, { edns: { dnssecOk: true } });
 
 export const title = `from start to the first signed answer, with ${AGENTS.toLocaleString('en-US')} agents in ${FILES} files`;
@@ -28,7 +25,7 @@ async function measure(start) {
   const began = performance.now();
   const server = await start(port);
   const poll = () => answered ?? socket.send(QUERY, port, '127.0.0.1');
-  await server.waitFor(poll, { timeout: 600_000 }).finally(() => socket.close());
+  await server.waitFor(poll, { timeout: START_TIMEOUT }).finally(() => socket.close());
   const peak = /^VmHWM:\s+(\d+) kB/m.exec(readFileSync(`/proc/${server.child.pid}/status`, 'latin1'))[1];
   const { stderr } = await server.stop();
   return { seconds: (answered - began) / 1000, megabytes: (peak * 1024) / 1e6, stderr };
@@ -46,28 +43,14 @@ async function ours(inventory) {
   return { ...cold, warm: warm.seconds, signatures: signaturesIn(warm.stderr) };
 }
 
-/** Knot at its quickest: unlike us, it writes the signed zone neither to a journal nor to a file. */
-const knotConfig = (file) => `
-policy:
-  - id: signed
-    algorithm: ecdsap256sha256
-    nsec3: on
-    nsec3-iterations: 0
-    nsec3-salt-length: 0
-    signing-threads: ${availableParallelism()}
-zone:
-  - domain: "${ZONE}"
-    file: "${file}"
-    zonefile-sync: -1
-    journal-content: none
-    dnssec-signing: on
-    dnssec-policy: signed`;
+/** With its default journal and zone file settings, under which Knot keeps what it has signed, as we do. */
+const knotWith = (zone) => (port) =>
+  startKnot({ port, zones: { [ZONE]: zone }, config: KNOT_POLICY, zoneConfig: KNOT_SIGNING, wait: false });
 
 export async function compare() {
   const inventory = inventoryOf(AGENTS, { files: FILES, dnssec: true });
-  const unsigned = (await mustRun(['build', inventoryOf(AGENTS)])).stdout;
-  const config = knotConfig(join(tempFolder({ unsigned }), 'unsigned'));
-  const subjects = [() => ours(inventory), () => measure((port) => startKnot({ port, config }))];
+  const startPeer = knotWith(await unsignedZone(AGENTS));
+  const subjects = [() => ours(inventory), () => measure(startPeer)];
   const [us, knot] = await sampleInTurn(subjects, (subject) => subject());
 
   const row = (label, runs, field, unit) => ({ label, unit, samples: runs.map((run) => run[field]) });

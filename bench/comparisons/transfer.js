@@ -7,11 +7,9 @@ import { tcpFrame, TcpFrameReader } from '../../dist/dns/tcp-frames.js';
 import { startKnot } from '../../test/interop/peers.js';
 import { serve } from '../../test/support/cli.js';
 import { tempFolder } from '../../test/support/folder.js';
-import { DOMAIN, inventoryOf, mustRun } from '../fixtures.js';
+import { AGENTS, inventoryOf, START_TIMEOUT, unsignedZone, ZONE } from '../fixtures.js';
 import { median, ratio, sampleInTurn } from '../table.js';
 
-const AGENTS = Number(process.env.BENCH_AGENTS ?? 100_000);
-const ZONE = `_apertoid.${DOMAIN}.`;
 const REPEATS = 5;
 /** The policy, two NS records, and the SOA at both ends. */
 const RECORDS = AGENTS + 5;
@@ -41,12 +39,12 @@ async function transfer(port) {
 
 export async function compare() {
   const inventory = inventoryOf(AGENTS);
-  const zones = { [ZONE]: (await mustRun(['build', inventory])).stdout };
+  const zones = { [ZONE]: await unsignedZone(AGENTS) };
   const config = join(tempFolder({ 'config.yaml': 'allow_transfer:\n  - from: 127.0.0.1\n' }), 'config.yaml');
   const acl = 'acl:\n  - id: client\n    address: 127.0.0.1\n    action: transfer';
   const starters = {
     agentzone: () => serve(inventory, ['--config', config]),
-    Knot: () => startKnot({ zones, config: acl, zoneConfig: '    acl: client' }),
+    Knot: () => startKnot({ zones, config: acl, zoneConfig: '    acl: client', startTimeout: START_TIMEOUT }),
   };
 
   const samples = await sampleInTurn(Object.values(starters), async (start) => {

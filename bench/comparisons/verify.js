@@ -5,19 +5,13 @@ import { RequestVerifier, signRequest } from '../../dist/resolver/index.js';
 import { serve } from '../../test/support/cli.js';
 import { tempFolder } from '../../test/support/folder.js';
 import { DOMAIN } from '../fixtures.js';
-import { ratio, ROUNDS } from '../table.js';
+import { ratio, ROUNDS, secondsOf } from '../table.js';
 
 export const title = 'request verification with a warm cache, against a bare crypto.verify';
 
 const BATCHES = 20;
 const BATCH = 250;
 const REQUEST = { method: 'POST', target: '/tools/search', body: Buffer.alloc(256, 'x') };
-
-async function seconds(work) {
-  const start = performance.now();
-  await work();
-  return (performance.now() - start) / 1000;
-}
 
 /** Short batches take turns, so that a slow spell of the machine falls on both alike. */
 async function round(verifier, { publicKey, privateKey }) {
@@ -30,11 +24,11 @@ async function round(verifier, { publicKey, privateKey }) {
     const inputs = requests
       .map(({ header }) => parseSignatureHeader(header))
       .map((tags) => [signingInput(tags, REQUEST), tags.signature]);
-    bare += await seconds(() => {
+    bare += await secondsOf(() => {
       for (const [input, signature] of inputs)
         if (!verify(null, input, publicKey, signature)) throw new Error('A signature failed');
     });
-    whole += await seconds(async () => {
+    whole += await secondsOf(async () => {
       for (const request of requests) {
         const { signatureVerified, reason } = await verifier.verify(request);
         if (!signatureVerified) throw new Error(`A request failed: ${reason}`);

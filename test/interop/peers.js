@@ -4,6 +4,7 @@ import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { tempFolder, writeFiles } from '../support/folder.js';
 import { Program, run } from '../support/programs.js';
 
@@ -35,11 +36,27 @@ export async function dig(port, ...args) {
  * @property {Record<string, string>} [files] More files for the peer's folder, where its relative paths start.
  * @property {number} [port] By default a free one.
  * @property {number} [cpu] The core to pin the peer to.
+ * @property {number} [startTimeout] Milliseconds to wait for it to answer, and then for each zone.
+ * @property {boolean} [wait] False gives the peer at once, without asking it anything.
  */
 
+async function untilServing(program, port, origins, timeout) {
+  const began = performance.now();
+  async function ask(...args) {
+    // Ever more seldom, so that dig leaves the CPU to a peer that loads or signs a large zone.
+    await sleep(Math.min((performance.now() - began) / 10, 1000));
+    return dig(port, '+norecurse', '+time=1', '+tries=1', ...args);
+  }
+  await program.waitFor(() => ask('version.bind', 'CH', 'TXT'), { timeout });
+  for (const origin of origins) {
+    const serves = async () => /status: NOERROR.*\n;; flags: qr aa/.test(await ask('-q', origin, '-t', 'SOA'));
+    await program.waitFor(serves, { timeout });
+  }
+}
+
 /** Gives the running program, with its `port` and `folder`; `stop()` ends it. */
-async function startPeer(name, flags, { settings, zone }, { zones = {}, config = '', files = {}, port, cpu } = {}) {
-  port ??= await freePort();
+async function startPeer(name, flags, { settings, zone }, options = {}) {
+  const { zones = {}, config = '', files = {}, port = await freePort(), cpu, startTimeout, wait = true } = options;
   const folder = tempFolder(files);
   const names = Object.keys(zones);
   writeFiles(folder, {
@@ -49,11 +66,7 @@ async function startPeer(name, flags, { settings, zone }, { zones = {}, config =
     ),
   });
   const program = new Program(name, [...flags, '-c', join(folder, 'peer.conf')], { cwd: folder, cpu });
-  const ask = (...args) => dig(port, '+norecurse', '+time=1', '+tries=1', ...args);
-  await program.waitFor(() => ask('version.bind', 'CH', 'TXT'));
-  for (const origin of names) {
-    await program.waitFor(async () => /status: NOERROR.*\n;; flags: qr aa/.test(await ask('-q', origin, '-t', 'SOA')));
-  }
+  if (wait) await untilServing(program, port, names, startTimeout);
   return Object.assign(program, { port, folder });
 }
 
