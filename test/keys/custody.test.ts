@@ -48,6 +48,14 @@ describe.each([`public/${DOMAIN}.keys.json`, `private/${DOMAIN}.keys.json`])('%s
   });
 });
 
+it('makes no new identity when public/ and private/ are both lost, until told to', () => {
+  const rig = new KeyRig(fleet());
+  for (const part of ['public', 'private']) rmSync(join(rig.state, part), { recursive: true });
+  expect(() => rig.keyring.roll(rig.domains, NOW + 1)).toThrow(`${DOMAIN}.keys.json is missing`);
+  expect(rig.keyring.roll(rig.domains, NOW + 1, { replaceLost: true })[0]).toMatchObject({ event: 'created' });
+  expect(rig.keyring.roll(rig.domains, NOW + 1)).toEqual([]);
+});
+
 describe.each(['command', 'inventory'])('a revocation by %s', (route) => {
   const overlap = (fields?) => fleet({ strategy: 'overlap', ...fields });
 

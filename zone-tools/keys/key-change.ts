@@ -158,8 +158,11 @@ export class KeyChange {
   }
 
   #refuseSecondIdentity(name: string): void {
+    if (this.replaceLost) return;
+    if (this.#stored.size === 0 && this.files.public.hasLostKeys(this.domain))
+      throw missingState(`${this.files.public.keysPath(this.domain)} is missing, and so are its private keys`);
     this.#owners ??= new Set([...this.#stored.values()].flatMap((key) => (key.pending ? [] : key.name)));
-    if (this.replaceLost || !this.#owners.has(name)) return;
+    if (!this.#owners.has(name)) return;
     throw missingState(
       `${this.files.public.keysPath(this.domain)} is missing, or lacks ${name}, whose private key exists`,
     );

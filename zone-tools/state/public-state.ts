@@ -16,6 +16,8 @@ import {
 
 const KEYS = '.keys.json';
 const REVOCATIONS = '.revocations.json';
+/** An empty file in `server/`, which tells a loss of both `public/` and `private/` from a first run. */
+const HAD_KEYS = '.had-keys';
 
 export const missingState = (what: string): Failure =>
   new Failure(
@@ -57,6 +59,10 @@ export class PublicState {
       const bytes = readIfPresent(path);
       return bytes && parseManagedKeys(path, bytes);
     });
+  }
+
+  hasLostKeys(domain: string): boolean {
+    return !this.keys(domain) && existsSync(join(this.folder, 'server', domain + HAD_KEYS));
   }
 
   revocations(domain: string, part: StatePart = 'public'): Revocations | undefined {
@@ -103,6 +109,8 @@ export class PublicState {
     if (!existsSync(join(this.folder, 'public', domain + REVOCATIONS))) this.writeRevocations(domain, NO_REVOCATIONS);
     replaceFile(this.keysPath(domain), formatManagedKeys(keys));
     this.#keys.wrote(this.keysPath(domain), keys);
+    const mark = join(prepareState(this.folder, 'server'), domain + HAD_KEYS);
+    if (!existsSync(mark)) replaceFile(mark, '');
   }
 
   writeZoneKeys(domain: string, keys: ZoneKeys | null): void {
