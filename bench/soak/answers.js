@@ -7,6 +7,7 @@ import { nameToWire } from '../../dist/dns/name.js';
 import { canonicalData } from '../../dist/dns/record-types.js';
 import { Type } from '../../dist/dns/record.js';
 import { txtText } from '../../dist/dns/txt.js';
+import { HEADER_BYTES } from '../../dist/dns/wire.js';
 
 export async function zoneKeys(port, name) {
   const server = { address: '127.0.0.1', port };
@@ -31,9 +32,9 @@ function verifies({ name, type, data }, rrsig, keys) {
 }
 
 /** Gives the record's text, or undefined for NXDOMAIN. With `keys`, it also verifies the signatures. */
-export function readAnswer(bytes, { name, dnssecOk }, keys) {
-  const { questions, flags, rcode, answer, authority } = decodeMessage(bytes);
-  ok(questions[0].name === name, 'the question is not echoed letter for letter');
+export function readAnswer(bytes, { name, question, dnssecOk }, keys) {
+  const { flags, rcode, answer, authority } = decodeMessage(bytes);
+  ok(bytes.indexOf(question) === HEADER_BYTES, 'the question is not echoed letter for letter');
   deepStrictEqual(flags, ['qr', 'aa']);
   const found = rcode === Rcode.NOERROR;
   ok(found || (rcode === Rcode.NXDOMAIN && answer.length === 0), `response code ${rcode}`);

@@ -1,12 +1,18 @@
 import { createSocket } from 'node:dgram';
 import { encodeQuery } from '../../dist/dns/message.js';
 import { Type } from '../../dist/dns/record.js';
+import { HEADER_BYTES } from '../../dist/dns/wire.js';
 import { readAnswer } from './answers.js';
 
 export const TICK_MS = 5;
 /** A gap this long between two of our own callbacks is our stall, and not the server's. */
 const STALL_MS = 3 * TICK_MS;
 const VERIFY_EVERY = 50;
+
+/** On the wire, because the encoder writes lower case. */
+function mixCase(question, random) {
+  for (const [at, byte] of question.entries()) if (byte >= 0x61 && byte <= 0x7a && random(2)) question[at] ^= 0x20;
+}
 
 /** Sends queries without waiting for answers, so that a slow server gets no rest, and checks each answer. */
 export class Load {
@@ -33,11 +39,21 @@ export class Load {
 
   ask({ zone, name, check }, reloading) {
     const { random } = this;
-    if (random(4) === 0) name = name.replace(/[a-z]/g, (letter) => (random(2) ? letter.toUpperCase() : letter));
     const id = this.counts.sent++ & 0xffff;
     const dnssecOk = random(2) === 0;
     const query = encodeQuery(name, Type.TXT, { id, edns: { dnssecOk } });
-    this.#waiting.set(id, { zone, name, check, dnssecOk, reloading, at: this.now(), stalled: this.counts.stalledMs });
+    const question = query.subarray(HEADER_BYTES, HEADER_BYTES + name.length + 5);
+    if (random(4) === 0) mixCase(question, random);
+    this.#waiting.set(id, {
+      zone,
+      name,
+      question,
+      check,
+      dnssecOk,
+      reloading,
+      at: this.now(),
+      stalled: this.counts.stalledMs,
+    });
     this.#socket.send(query, this.port, '127.0.0.1');
   }
 

@@ -3,9 +3,9 @@ import { connect } from 'node:net';
 import { encodeQuery } from '../../dist/dns/message.js';
 import { Type } from '../../dist/dns/record.js';
 import { tcpFrame, TcpFrameReader } from '../../dist/dns/tcp-frames.js';
+import { HEADER_BYTES } from '../../dist/dns/wire.js';
 import { ZONE } from './inventory.js';
 
-const HEADER_BYTES = 12;
 const TCP_BATCH = 100;
 const SOUND = [Type.TXT, Type.SOA, Type.AXFR, Type.IXFR].flatMap((type) =>
   [undefined, { dnssecOk: true }].map((edns) =>
