@@ -61,8 +61,8 @@ export class Inventory {
     const agent = this.agents[index];
     const removing = agent.versions.at(-1).text && random(4) === 0;
     const next = revoking ? revoked(agent.selector) : removing ? REMOVED : endpoint(agent.selector, this.edits);
-    this.#save(index % FILES);
     agent.versions.push({ ...next, at: performance.now() });
+    this.#save(index % FILES);
     this.pending.add(agent);
   }
 
