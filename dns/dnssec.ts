@@ -46,8 +46,11 @@ export function nsec3Label(key: NameKey): string {
 
 export function nsec3Hash(text: string): Buffer {
   const bytes = Buffer.allocUnsafe(NSEC3_HASH_BYTES);
-  for (let group = 0; group < 4; group++)
-    bytes.writeUIntBE(parseInt(text.slice(group * 8, group * 8 + 8), 32), group * 5, 5);
+  for (let index = 0, at = 0, bits = 0, held = 0; index < text.length; index++) {
+    const code = text.charCodeAt(index);
+    held = (held << 5) | (code - (code > 0x39 ? 0x57 : 0x30));
+    if ((bits += 5) >= 8) bytes[at++] = held >> (bits -= 8);
+  }
   return bytes;
 }
 

@@ -92,9 +92,16 @@ const unescapeKeyLabel = (label: string): string =>
 export const keyFromLabels = (labels: readonly string[]): NameKey =>
   labels.reduceRight((key, label) => `${key}${escapeKeyLabel(lowerAscii(label))}\0`, '');
 
+/** Puts the labels in the opposite order, and ends each with `to` in place of `from`. */
+function turned(text: string, from: string, to: string): string {
+  let result = '';
+  for (let start = 0, end; (end = text.indexOf(from, start)) >= 0; start = end + 1)
+    result = text.slice(start, end) + to + result;
+  return result;
+}
+
 export function nameKey(name: Name): NameKey {
-  if (name === '.' || name.includes('\\')) return keyFromLabels(labelsOf(name));
-  return `${name.slice(0, -1).split('.').reverse().join('\0')}\0`;
+  return name === '.' || name.includes('\\') ? keyFromLabels(labelsOf(name)) : turned(name, '.', '\0');
 }
 
 export function keyLabels(key: NameKey): string[] {
@@ -102,8 +109,22 @@ export function keyLabels(key: NameKey): string[] {
   return key.includes('\x01') ? labels.map(unescapeKeyLabel) : labels;
 }
 
-export const keyToName = (key: NameKey): Name => nameFromLabels(keyLabels(key));
-export const keyToWire = (key: NameKey): Buffer => wireOf(keyLabels(key));
+const PLAIN_KEY = /^[a-z0-9_*/\0-]+$/;
+
+export const keyToName = (key: NameKey): Name =>
+  PLAIN_KEY.test(key) ? turned(key, '\0', '.') : nameFromLabels(keyLabels(key));
+
+export function keyToWire(key: NameKey): Buffer {
+  if (key.includes('\x01')) return wireOf(keyLabels(key));
+  const wire = Buffer.allocUnsafe(key.length + 1);
+  wire[key.length] = 0;
+  for (let start = 0, end; (end = key.indexOf('\0', start)) >= 0; start = end + 1) {
+    let at = key.length - end - 1;
+    wire[at++] = end - start;
+    for (let index = start; index < end; index++) wire[at++] = key.charCodeAt(index);
+  }
+  return wire;
+}
 
 /** The root's key is empty, and is its own parent. */
 export const parentKey = (key: NameKey): NameKey => key.slice(0, key.lastIndexOf('\0', key.length - 2) + 1);

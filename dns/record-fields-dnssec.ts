@@ -1,4 +1,5 @@
 import { base32hexnopad } from '@scure/base';
+import { BoundedMap } from './bounded-map.js';
 import { shown, type TokenCursor } from './master-values.js';
 import { type Field, MALFORMED, salt, uint, uintBytes, withLength } from './record-fields.js';
 
@@ -32,7 +33,15 @@ export const algorithm: Field = {
   },
 };
 
-const timeText = (seconds: number): string => new Date(seconds * 1000).toISOString().replace(/\D/g, '').slice(0, 14);
+/** A zone's signatures share a few times. */
+const timeTexts = new BoundedMap<number, string>(64);
+
+function timeText(seconds: number): string {
+  let text = timeTexts.get(seconds);
+  if (text === undefined)
+    timeTexts.set(seconds, (text = new Date(seconds * 1000).toISOString().replace(/\D/g, '').slice(0, 14)));
+  return text;
+}
 
 /** YYYYMMDDHHmmSS or seconds, modulo 2^32 (RFC 4034 §3.2). */
 export const timestamp: Field = {

@@ -46,7 +46,7 @@ export class DenialChain {
   *changes(): Generator<[ChainKey, NodeRecord | undefined]> {
     const { apex, base } = this;
     const links = this.#links;
-    const added = [...links.keys()].filter((key) => links.get(key) && !base.get(key));
+    const added = [...links.keys()].filter((key) => links.get(key) && !base.get(key)).sort();
     const removed = new Set([...links.keys()].filter((key) => !links.get(key) && base.get(key)));
     const order = new DraftOrder(base, added, removed);
     const inChain = (key: string | undefined): ChainKey | undefined =>
@@ -56,7 +56,8 @@ export class DenialChain {
       const previous = inChain(order.before(key)) ?? inChain(order.before(chainEnd(apex)));
       if (previous !== undefined && !links.has(previous)) links.set(previous, this.#storedBitmap(base.get(previous)));
     }
-    for (const [key, bitmap] of links) {
+    for (const key of links.size === added.length ? added : links.keys()) {
+      const bitmap = links.get(key);
       if (bitmap) yield [key, this.#record(inChain(order.after(key)) ?? order.after(apex) ?? key, bitmap)];
       else if (removed.has(key)) yield [key, undefined];
     }

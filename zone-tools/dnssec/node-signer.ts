@@ -1,5 +1,5 @@
 import { blankRrsig, keyTag, readRrsig, SIGNATURE_BYTES, signedBytes } from '../../dns/dnssec.js';
-import { keyLabels, keyToWire, type NameKey } from '../../dns/name.js';
+import { keyToWire, type NameKey } from '../../dns/name.js';
 import { compareNodeRecords, type PackedNode, packNode, RECORD_HEADER_BYTES, unpackNode } from '../../dns/node.js';
 import { type NodeRecord, Type } from '../../dns/record.js';
 import type { SignatureQueue } from './signature-queue.js';
@@ -106,13 +106,17 @@ export class NodeSigner {
     const step = Math.max(1, Math.floor(signing.validity / GRID_STEPS));
     const spread = Math.max(1, Math.floor(signing.validity / 8 / step));
     let jitter = 0;
-    for (let index = 0; index < owner.length; index++) jitter = (jitter * 31 + owner.charCodeAt(index)) % 65_521;
+    let labels = owner.endsWith('\0*\0') ? -1 : 0;
+    for (let index = 0; index < owner.length; index++) {
+      const code = owner.charCodeAt(index);
+      jitter = (jitter * 31 + code) & 0xfffff;
+      if (code === 0) labels++;
+    }
     const expiration = (Math.floor((now + signing.validity) / step) - (jitter % spread)) * step;
-    const labels = keyLabels(owner);
     const fields = {
       covered,
       algorithm: key.dnskey.readUInt8(3),
-      labels: labels.length - Number(labels[0] === '*'),
+      labels,
       ttl,
       expiration,
       inception: now - BACKDATE_SECONDS,

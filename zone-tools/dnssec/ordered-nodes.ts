@@ -35,6 +35,8 @@ export const NO_NODES = orderedNodes(new Map());
 /** The order of a zone's keys once some are added and others removed. */
 export class DraftOrder {
   readonly #added: string[];
+  /** Callers tend to go through the keys in order, and then need no search. */
+  #hint = 0;
 
   constructor(
     private readonly base: OrderedNodes,
@@ -53,7 +55,8 @@ export class DraftOrder {
   }
 
   after(key: string): string | undefined {
-    const index = lowerBound(this.#added, key);
+    const index = this.#added[this.#hint] === key ? this.#hint : lowerBound(this.#added, key);
+    this.#hint = index + 1;
     const added = this.#added[this.#added[index] === key ? index + 1 : index];
     let kept = this.base.after(key);
     while (kept !== undefined && this.removed.has(kept) && (added === undefined || kept < added))

@@ -50,8 +50,9 @@ export class InventoryLoader {
   parse(source: SourceFile): InventoryFile {
     const known = this.#parsed.get(source.path);
     if (known?.digest === source.digest) return known.content;
-    const content = readInventoryFile(source.path, source.bytes);
-    for (const part of content.parts) this.#sources.set(part, source);
+    const content = readInventoryFile(source.path, source.bytes, known?.content);
+    // A piece can belong to several versions of its file, but the part before it belongs to one.
+    for (const part of content.pieces ? content.parts.slice(0, 1) : content.parts) this.#sources.set(part, source);
     this.#parsed.set(source.path, { digest: source.digest, content });
     return content;
   }

@@ -138,7 +138,7 @@ export interface SettingValues {
 
 export type Settings = { readonly [K in keyof SettingValues]?: Located<SettingValues[K]> };
 
-/** One YAML document: a share of one domain. */
+/** One YAML document, or a piece of a long one: a share of one domain. */
 export interface DomainPart {
   readonly domain: string;
   /** Where the domain is named. */
@@ -151,7 +151,17 @@ export interface DomainPart {
   readonly broken: boolean;
 }
 
+/** Some agents of a long file, kept with their text so that a later version of the file can reuse them. */
+export interface Piece {
+  readonly text: string;
+  readonly lines: number;
+  firstLine: number;
+  readonly part: DomainPart;
+  readonly diagnostics: readonly Diagnostic[];
+}
+
 export interface InventoryFile {
+  readonly pieces?: readonly Piece[];
   readonly parts: readonly DomainPart[];
   /** Everything that can be said of this file alone and without a clock. */
   readonly diagnostics: readonly Diagnostic[];

@@ -52,7 +52,7 @@ export function withRevoked(bytes: Buffer, id: AgentId, revoked: boolean): Buffe
     const edited = spliceBytes(bytes, decoded, splice);
     const expected = decoded.text.slice(0, splice.start) + splice.text + decoded.text.slice(splice.end);
     if (decodeText(edited).text !== expected) continue;
-    const after = readInventoryFile('', edited);
+    const after = readInventoryFile('', edited, before);
     if (!isDone(after)) {
       if (!revoked) reason = 'without the revocation the agent has no valid "url" or "include"';
     } else if (allBut(after, id) !== allBut(before, id) || errorsIn(after) > errorsIn(before)) {

@@ -5,6 +5,7 @@ import { readAgents } from './agents.js';
 import { readDiscovery } from './discovery.js';
 import { Fields, attempt, isBlank } from './fields.js';
 import { MAX_AGENTS, MAX_FILE_BYTES } from './limits.js';
+import { readInPieces } from './in-pieces.js';
 import { findPrivateKeys } from './private-keys.js';
 import { Report } from './report.js';
 import { schemas } from './schema.js';
@@ -67,8 +68,9 @@ function withoutEchoes(diagnostics: readonly Diagnostic[]): Diagnostic[] {
   return diagnostics.filter((each) => (secrets.get(each.line) ?? each) === each);
 }
 
-/** Reads one YAML or JSON file. Every fault in it becomes a diagnostic; `file` only names it in those. */
-export function readInventoryFile(file: string, bytes: Uint8Array): InventoryFile {
+/** Reads one YAML or JSON file. Every fault in it becomes a diagnostic; `file` only names it in those.
+ * Parts of `previous`, an earlier version of the same file, are reused where their text is the same. */
+export function readInventoryFile(file: string, bytes: Uint8Array, previous?: InventoryFile): InventoryFile {
   if (bytes.length > MAX_FILE_BYTES) {
     const message = `The file is larger than ${MAX_FILE_BYTES / 2 ** 20} MB.`;
     return {
@@ -83,7 +85,15 @@ export function readInventoryFile(file: string, bytes: Uint8Array): InventoryFil
     const remedy = 'Restore its content, or delete it to remove what it held.';
     return { parts: [], diagnostics: [errorAt(startOf(file), 'empty-file', 'The file is empty.', remedy)] };
   }
-  const report = new Report(file, text, decoded.encoding === 'windows-1252');
+  const guessed = decoded.encoding === 'windows-1252';
+  const whole = (all: string): InventoryFile => readText(file, all, guessed);
+  // Whatever problem the pieces meet, reading the whole text meets and reports too.
+  const inPieces = attempt(new Report(file, '', false), 0, () => readInPieces(text, guessed, whole, previous?.pieces));
+  return inPieces ?? whole(text);
+}
+
+function readText(file: string, text: string, guessedEncoding: boolean): InventoryFile {
+  const report = new Report(file, text, guessedEncoding);
   const tally = { agents: 0 };
   const parts: DomainPart[] = [];
   for (const span of documentSpans(text)) for (const part of readSpan(span, report, tally)) parts.push(part);

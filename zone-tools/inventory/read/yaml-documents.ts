@@ -1,4 +1,5 @@
 import { MAX_AGENTS } from './limits.js';
+import { parsePlainYaml } from './plain-yaml.js';
 import { Problem } from './problem.js';
 import { TreeBuilder, type Node } from './yaml-tree.js';
 
@@ -35,24 +36,29 @@ function search(pattern: RegExp, text: string, from: number): number {
   return pattern.exec(text)?.index ?? text.length;
 }
 
-/** Where a long, indented `agents` block can be cut: before some of its selectors, and at its end. */
-function agentCuts({ text, base }: Span): number[] {
-  const heading = text.length > PIECE_LENGTH ? /^agents:[ \t]*(?:#.*)?$/im.exec(text) : null;
-  if (!heading) return [];
+/** Where the selectors' lines of an indented `agents` block start, and where it ends. Throws a `Problem`. */
+export function agentStarts({ text, base }: Span): { starts: number[]; end: number } | undefined {
+  const heading = /^agents:[ \t]*(?:#.*)?$/im.exec(text);
+  if (!heading) return undefined;
   const start = heading.index + heading[0].length;
   const end = search(/^[^\s#]/gm, text, start);
   const first = search(/^ *[^\s#]/gm, text, start);
-  if (first >= end) return [];
-  const selector = new RegExp(`^ {${search(/\S/g, text, first) - first}}[\\w"']`, 'gm');
+  const indent = search(/\S/g, text, first) - first;
+  const selector = new RegExp(`^ {${indent}}[\\w"']`, 'gm');
   selector.lastIndex = first;
-  const cuts: number[] = [];
-  let last = first;
-  let count = 0;
-  for (let found; (found = selector.exec(text)) && found.index < end;) {
-    if (++count > MAX_AGENTS) throw tooManyAgents(base + selector.lastIndex - 1);
-    if (found.index - last >= PIECE_LENGTH) cuts.push((last = found.index));
+  const starts: number[] = [];
+  while (first < end && selector.test(text) && selector.lastIndex <= end) {
+    if (starts.push(selector.lastIndex - indent - 1) > MAX_AGENTS) throw tooManyAgents(base + selector.lastIndex - 1);
   }
-  return cuts.length === 0 ? [] : [...cuts, end];
+  return starts[0] === first ? { starts, end } : undefined;
+}
+
+/** Where a long block can be cut: before some of its selectors, and at its end. */
+function agentCuts(span: Span): number[] {
+  const block = span.text.length > PIECE_LENGTH ? agentStarts(span) : undefined;
+  let last = block?.starts[0] ?? 0;
+  const cuts = block?.starts.filter((start) => start - last >= PIECE_LENGTH && (last = start)) ?? [];
+  return block && cuts.length > 0 ? [...cuts, block.end] : [];
 }
 
 /**
@@ -83,6 +89,8 @@ function parseInPieces({ text, base }: Span, cuts: readonly number[]): Node | un
 /** Throws a `Problem`. */
 export function parseDocuments(span: Span): Node[] {
   const cuts = agentCuts(span);
+  const plain = span.text.length <= PIECE_LENGTH ? parsePlainYaml(span.text, span.base) : undefined;
+  if (plain) return [plain];
   let inPiece: unknown;
   try {
     const root = cuts.length > 0 ? parseInPieces(span, cuts) : undefined;

@@ -2,33 +2,9 @@ import { EVENT_ID, SCALAR_STYLE, YAMLException, getScalarValue, parseEvents } fr
 import type { Event, ScalarEvent } from 'js-yaml';
 import { MAX_DEPTH, MAX_ENTRIES_AT_ONCE, aliasAllowance } from './limits.js';
 import { Problem, quote } from './problem.js';
+import { closeNode, makeNode, type Node, scalarNode, tooDeep } from './yaml-node.js';
 
-/** A YAML value with its text as typed, and offsets into the file. An alias shares its anchor's children. */
-export interface Node {
-  /** `empty` is nothing at all; `null` is written out. */
-  readonly kind: 'scalar' | 'empty' | 'null' | 'mapping' | 'list';
-  at: number;
-  readonly text: string;
-  /** Whether the text stands without YAML's quotes. */
-  readonly plain: boolean;
-  children: readonly Node[];
-  /** The name under which it stands in a mapping. */
-  key: string;
-  keyAt: number;
-  /** What it would weigh, and how deep it would reach, with every alias written out. */
-  size: number;
-  depth: number;
-}
-
-const NO_CHILDREN: readonly Node[] = [];
-const NULL = /^(?:~|null|Null|NULL)$/;
-
-function makeNode(kind: Node['kind'], at: number, text = '', plain = false): Node {
-  return { kind, at, text, plain, children: NO_CHILDREN, key: '', keyAt: at, size: 1 + (text.length >> 6), depth: 0 };
-}
-
-const tooDeep = (at: number): Problem =>
-  new Problem('too-deep', `The nesting is deeper than ${MAX_DEPTH} levels.`, 'Flatten it.', at);
+export type { Node };
 
 function syntaxProblem({ reason, mark }: YAMLException, text: string, base: number): Problem {
   const position = mark?.position ?? 0;
@@ -74,14 +50,12 @@ function eventsOf(text: string, base: number): Event[] {
   }
 }
 
-function scalarNode(text: string, base: number, event: ScalarEvent, previous: number): Node {
+function scalarOf(text: string, base: number, event: ScalarEvent, previous: number): Node {
   const plain = event.style === SCALAR_STYLE.PLAIN;
   if (event.valueStart < 0) return makeNode('empty', previous);
   const quoted = event.style === SCALAR_STYLE.SINGLE_QUOTED || event.style === SCALAR_STYLE.DOUBLE_QUOTED;
   const start = plain ? event.valueStart : quoted ? event.valueStart - 1 : event.valueStart + Math.max(event.indent, 0);
-  const value = getScalarValue(text, event);
-  const isNull = plain && value.length <= 4 && event.tagStart < 0 && NULL.test(value);
-  return makeNode(isNull ? 'null' : 'scalar', base + start, value, plain);
+  return scalarNode(base + start, getScalarValue(text, event), plain, event.tagStart >= 0);
 }
 
 /** Builds trees from the pieces of a document, which share their anchors. Throws a `Problem`. */
@@ -121,7 +95,7 @@ export class TreeBuilder {
         throw new Problem('yaml-tag', 'An inventory gives this YAML tag no meaning.', remedy, base + event.tagStart);
       }
       if (event.type === EVENT_ID.SCALAR) {
-        const node = scalarNode(text, base, event, previous);
+        const node = scalarOf(text, base, event, previous);
         if (anchor) this.#anchors.set(anchor, node);
         done.push(node);
         previous = node.at;
@@ -153,15 +127,8 @@ export class TreeBuilder {
 }
 
 function close(node: Node, inside: Node[]): void {
-  for (const child of inside) {
-    node.size += child.size;
-    node.depth = Math.max(node.depth, child.depth);
-  }
-  if (++node.depth > MAX_DEPTH) throw tooDeep(node.at);
-  if (node.kind === 'list') {
-    node.children = inside;
-    return;
-  }
+  closeNode(node, inside);
+  if (node.kind === 'list') return;
   const values = new Array<Node>(inside.length / 2);
   for (let i = 0; i < values.length; i++) {
     const key = inside[2 * i] as Node;
