@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { AID_VERSIONS } from '../protocol/aid-record.js';
 import { type DiscoveryMemory, MAX_REMEMBERED, type RememberedKey } from '../resolver/aid/downgrade.js';
 import { readIfPresent, replaceFile } from '../zone-tools/atomic-file.js';

@@ -26,7 +26,8 @@ export const check = defineCommand({
     }),
   async handler({ path, state: folder, strict, format, json, now = currentTime() }) {
     if (json && format) throw new UsageError('Give --json or --format, not both.');
-    const { checkInventory, loadInventory } = await import('../../zone-tools/index.js');
+    const { loadInventory } = await import('../../zone-tools/inventory/loader.js');
+    const { checkInventory } = await import('../../zone-tools/checks/inventory.js');
     const inventory = loadInventory(path);
     const state = await unrevertedState({ path, state: folder });
     const verdict = judge(checkInventory(inventory, { now, state }), { strict });

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import type { Case } from '../case.js';
 
 /** Rises when a reader of the older format would misread the suite. New cases do not raise it. */

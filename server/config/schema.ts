@@ -1,6 +1,6 @@
 /** The config file's fields. No message repeats a value, which may be a misplaced secret. */
 import { isIP } from 'node:net';
-import { z } from 'zod';
+import * as z from 'zod';
 import { parseRange } from '../../dns/address-range.js';
 import { parseEndpoint } from '../../dns/endpoint.js';
 import { DEFAULT_PORTS } from './ports.js';

@@ -38,14 +38,16 @@ export class PeerRequest {
     return this.seal(bareReply(this.bytes, this.query, rcode));
   }
 
-  /** Gives a message of a transfer this client's header, question and OPT record. */
-  transferMessage(shared: Buffer): Buffer {
+  /** Gives a message of a transfer this client's header, question and OPT record, in place where it can. */
+  transferMessage(blank: Buffer): Buffer {
     const { questionEnd, edns } = this.query;
     const frame = bareReply(this.bytes, this.query, Rcode.NOERROR);
     const opt = frame.subarray(frame.length - (edns ? OPT_BYTES : 0));
-    const message = Buffer.concat([frame.subarray(0, questionEnd), shared.subarray(questionEnd), opt]);
+    const count = blank.readUInt16BE(6);
+    const message = edns ? Buffer.concat([blank, opt]) : blank;
+    frame.copy(message, 0, 0, questionEnd);
     message.writeUInt16BE(frame.readUInt16BE(2) | Flag.aa, 2);
-    message.writeUInt16BE(shared.readUInt16BE(6), 6);
+    message.writeUInt16BE(count, 6);
     return this.seal(message);
   }
 }

@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import { z } from 'zod';
+import * as z from 'zod';
 import { parseMasterFile } from '../../dns/master-file.js';
 import { formatPlace } from '../diagnostic.js';
 import { Failure, reasonOf } from '../failure.js';

@@ -1,7 +1,7 @@
 import { createCipheriv, createDecipheriv, randomBytes, scryptSync } from 'node:crypto';
 import { readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { z } from 'zod';
+import * as z from 'zod';
 import { readIfPresent, replaceFile, syncFolder } from '../atomic-file.js';
 import { Failure } from '../failure.js';
 import { prepareState, unusableState } from './folder.js';

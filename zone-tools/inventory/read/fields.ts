@@ -1,5 +1,5 @@
 /** Lays a YAML tree against the schema, field by field, so that one fault hides no other and each has its place. */
-import { z } from 'zod';
+import * as z from 'zod';
 import { likelyWord } from './likely-word.js';
 import { isSecretField, refusePrivateKey } from './private-keys.js';
 import { Problem, quote } from './problem.js';

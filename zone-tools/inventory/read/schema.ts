@@ -1,5 +1,5 @@
 /** The one description of the inventory's fields. A pipe is a single value; anything else holds further fields. */
-import { z } from 'zod';
+import * as z from 'zod';
 import { UrlError, publishableUrl } from '../../../protocol/agent-url.js';
 import { AID_AUTHS, AID_PROTOS, AID_VERSIONS } from '../../../protocol/aid-record.js';
 import { AGENT_TYPES, POLICIES } from '../../../protocol/apertoid-record.js';

@@ -1,0 +1,44 @@
+import { audit } from './commands/audit.js';
+import { build } from './commands/build.js';
+import { check } from './commands/check.js';
+import { confirm } from './commands/confirm.js';
+import { conformance } from './commands/conformance.js';
+import { delegation } from './commands/delegation.js';
+import { dnssec } from './commands/dnssec.js';
+import { discover } from './commands/discover.js';
+import { importCommand } from './commands/import.js';
+import { init } from './commands/init.js';
+import { keys } from './commands/keys.js';
+import { plan } from './commands/plan.js';
+import { reinstate } from './commands/reinstate.js';
+import { revoke } from './commands/revoke.js';
+import { schema } from './commands/schema.js';
+import { serve } from './commands/serve.js';
+import { sign } from './commands/sign.js';
+import { status } from './commands/status.js';
+import { verify } from './commands/verify.js';
+import { runCommandLine } from './run.js';
+
+await runCommandLine((yargs) =>
+  yargs
+    .command(init)
+    .command(check)
+    .command(plan)
+    .command(build)
+    .command(importCommand)
+    .command(audit)
+    .command(serve)
+    .command(status)
+    .command(delegation)
+    .command(confirm)
+    .command(keys)
+    .command(dnssec)
+    .command(revoke)
+    .command(reinstate)
+    .command(verify)
+    .command(discover)
+    .command(sign)
+    .command(conformance)
+    .command(schema)
+    .completion('completion', 'Print a completion script for bash, or for zsh if SHELL names it'),
+);

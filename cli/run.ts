@@ -1,0 +1,47 @@
+import { createRequire } from 'node:module';
+import yargs, { type Argv } from 'yargs';
+import { reportError, UsageError } from './errors.js';
+import { guardStreams } from './output.js';
+
+const { version } = createRequire(import.meta.url)('../../package.json') as { version: string };
+
+export async function runCommandLine(addCommands: (parser: Argv) => Argv): Promise<void> {
+  guardStreams();
+
+  // Nothing calls process.exit, which would cut off output that a pipe has yet to take.
+  try {
+    await addCommands(yargs(process.argv.slice(2)))
+      .scriptName('agentzone')
+      .usage('$0 <command>\n\nPublishes the identity of AI agents in DNS, from a YAML inventory.')
+      .parserConfiguration({
+        'boolean-negation': false,
+        'dot-notation': false,
+        'greedy-arrays': false,
+        'parse-numbers': false,
+        'parse-positional-numbers': false,
+        'populate--': true,
+      })
+      .demandCommand(1, 'Name a command.')
+      .recommendCommands()
+      .strict()
+      // Strict mode passes over what follows `--`, and the command would then run on its default path.
+      .check(({ _: words, '--': rest = [] }) => {
+        const [command, subcommand] = words;
+        if (command === 'conformance' && subcommand === 'run') return true;
+        const grouped = command === 'keys' || command === 'dnssec' || command === 'conformance';
+        const extra = words[grouped ? 2 : 1] ?? (rest as string[])[0];
+        return extra === undefined || `Unknown argument: ${extra}`;
+      })
+      .detectLocale(false)
+      .version(version)
+      .alias('help', 'h')
+      .wrap(Math.min(process.stdout.columns || 100, 120))
+      .exitProcess(false)
+      .fail((message: string | null, error: Error) => {
+        throw message === null ? error : new UsageError(message);
+      })
+      .parseAsync();
+  } catch (error) {
+    process.exitCode = reportError(error);
+  }
+}
