@@ -16,6 +16,8 @@ const { metafile } = await build({
   platform: 'node',
   format: 'esm',
   external: ['lmdb'],
+  alias: { 'string-width': './scripts/ascii-width.js' },
+  minifySyntax: true,
   minifyWhitespace: true,
   metafile: true,
 });
