@@ -20,6 +20,8 @@ function alreadyRead(request: IncomingMessage & { body?: unknown; rawBody?: unkn
 /** Reads the body, stopping once past `limit`, and puts it back for whoever reads the stream next. */
 export async function peekBody(request: IncomingMessage, limit: number): Promise<Uint8Array> {
   if (request.readableDidRead) return alreadyRead(request);
+  if (request.readableEncoding)
+    throw new Error('The body is being decoded as text. Put signatureMiddleware before the call of setEncoding.');
   const chunks: Buffer[] = [];
   let size = 0;
   return new Promise((resolve, reject) => {

@@ -71,3 +71,9 @@ it('guards a standard Request, and stops reading an endless body', async () => {
   const endless = new ReadableStream({ pull: (controller) => controller.enqueue(new Uint8Array(64)) });
   expect((await guardRequest(verifier, requestTo('https://127.0.0.1', endless))).response.status).toBe(413);
 });
+
+it('gives an error, and does not crash, when the stream is already set to give text', async () => {
+  const handler = guarded(await newVerifier(), PROXIED);
+  const port = await serveHttp((request, response) => handler(request.setEncoding('utf8'), response));
+  expect(await post(port, signed({ body: 'text' }))).toEqual({ status: 500 });
+});
