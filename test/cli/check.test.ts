@@ -24,6 +24,14 @@ describe('check', () => {
     expect(text.stdout).toBe(`zones/a.yaml:8:5: error ${code}: ${message}\n  ${remedy}\nFailed: 1 error, 0 warnings\n`);
   });
 
+  it('does not miss name servers that stand after a syntax error', async () => {
+    const { stdout } = await check(
+      'domain: example.com\npolicy: [reject\nzone:\n  nameservers: [ns.example.net]\n',
+      '--json',
+    );
+    expect(JSON.parse(stdout)).toMatchObject({ errors: 1, warnings: 0 });
+  });
+
   it.each([
     [['--now', '2030-01-01', '--strict'], 0, 0],
     [['--now', '2030-01-30'], 0, 1],

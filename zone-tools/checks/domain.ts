@@ -7,7 +7,7 @@ import { discoveryTexts, policyRecord } from '../records/domain.js';
 import { checkApexZone } from './apex-zone.js';
 import { checkGenerations, checkListedDelay, checkRollover } from './rollover.js';
 
-export const MAX_TXT_BYTES = 4000;
+const MAX_TXT_BYTES = 4000;
 
 /** More than all the tags of an agent's record but its URL. */
 const AGENT_TAGS_BYTES = 300;
@@ -57,7 +57,9 @@ function checkZoneSettings(domain: Domain): Diagnostic[] {
     const message = '`base` is used only in apex mode, and this zone is delegated';
     diagnostics.push(errorAt(base.at, 'base-needs-apex', message, 'Add `mode: apex`, or remove `base`.'));
   }
-  if (!nameservers && !domain.base?.atApex.some(({ type }) => type === Type.NS)) {
+  // A part with an error may have been read only up to it.
+  const whole = !domain.parts.some((part) => part.broken);
+  if (whole && !nameservers && !domain.base?.atApex.some(({ type }) => type === Type.NS)) {
     const message = `${domain.name} has no name servers, so its zones name localhost`;
     diagnostics.push(
       warningAt(domain.at, 'no-nameservers', message, 'List the public servers under `zone.nameservers`.'),
