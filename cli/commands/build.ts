@@ -59,6 +59,9 @@ export const build = defineCommand({
       return;
     }
 
+    if (verdict.diagnostics.some(({ code }) => code === 'key-not-made'))
+      throw new Failure('key-not-made', 'nothing was built, since a key is missing', 'Run `agentzone keys roll`.');
+
     const compilation = tools.compile(inventory, { now, state });
     const signed = [...inventory.domains.values()].filter(dnssecOf).map(({ name }) => name);
     if (sign && signed.length === 0)

@@ -31,6 +31,26 @@ describe('build', { timeout: 180_000 }, () => {
     expect(await run('build --format octodns --against HEAD')).toMatchObject({ status: 2 });
   });
 
+  it('deletes a record as it was split, and keeps those bytes out of a plan', async () => {
+    const { run } = project({
+      'zones/a.yaml': inventory(),
+      'old/example.com.fragment': 'gone._apertoid.example.com. 60 IN TXT "v=APERTOID1; " "url=https://example.com/a"\n',
+    });
+    const split = '"v=APERTOID1; " "url=https://example.com/a"';
+    expect((await run('build --format nsupdate --against old')).stdout).toContain(split);
+    expect((await run('build --format route53 --against old')).stdout).toContain(JSON.stringify(split));
+    const { stdout } = await run('plan --against old --json');
+    expect(stdout).toContain('"removed"');
+    expect(stdout).not.toContain('"data"');
+  });
+
+  it('names each unmade key once, and builds nothing', async () => {
+    const agents = ['one', 'two'].map((name) => `  ${name}:\n    url: https://example.com/a\n    keys: managed\n`);
+    const { status, stdout, stderr } = await project({ 'zones/a.yaml': inventory(agents.join('')) }).run('build');
+    expect([status, stdout]).toEqual([1, '']);
+    expect(stderr.match(/`\w+` has no key/g)).toEqual(['`one` has no key', '`two` has no key']);
+  });
+
   it('finds stale output under --check, and writes nothing', async () => {
     const { cwd, run } = project(TWO);
     const build = 'build --format octodns --semicolons bare --out out';
