@@ -2,7 +2,7 @@ import { isSelector, type Profile } from './apertoid-record.js';
 import { decodeBase64, encodeBase64 } from './base64.js';
 
 export const SIGNATURE_HEADER = 'ApertoID-Signature';
-export const MAX_HEADER_LENGTH = 1024;
+const MAX_HEADER_LENGTH = 1024;
 
 /** What a signature covers of its own header. The domain and selector are in lower case. */
 export interface SignatureTags {

@@ -26,7 +26,7 @@ const privateKey = (seed: Buffer): KeyObject =>
   createPrivateKey({ key: Buffer.concat([PKCS8_PREFIX, seed]), format: 'der', type: 'pkcs8' });
 
 /** The raw public key of a seed in Base64. */
-export const publicKeyOf = (seed: string): Buffer =>
+const publicKeyOf = (seed: string): Buffer =>
   createPublicKey(privateKey(Buffer.from(seed, 'base64')))
     .export({ format: 'der', type: 'spki' })
     .subarray(-32);

@@ -18,7 +18,7 @@ export interface HeldRemoval {
 const MIN_AGENTS = 10;
 const MAX_SHARE = 0.3;
 
-export const isMassRemoval = (removed: number, of: number): boolean => of >= MIN_AGENTS && removed > of * MAX_SHARE;
+const isMassRemoval = (removed: number, of: number): boolean => of >= MIN_AGENTS && removed > of * MAX_SHARE;
 
 /** The removals that need consent: those that are large for their domain, or all if together they are large. */
 export function massRemovals(removals: readonly Removal[], agents: number): HeldRemoval[] {

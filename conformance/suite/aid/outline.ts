@@ -59,7 +59,7 @@ export interface Outline {
 }
 
 /** Makes cases for one section and level. An id that starts with `aid2-` needs a client that knows aid2. */
-export const casesOf =
+const casesOf =
   (level: Case['level'], section: string) =>
   (id: string, why: string, { dns = {}, https, input, expect, later = [] }: Outline): Case => {
     const steps = [{ input, expect }, ...later].map((step): Step => ({
