@@ -14,7 +14,7 @@ import { Publisher } from './publisher.js';
  * The clock is read at every tick rather than set as one long timer: Node's timers end at 24.8 days, and do not follow
  * a clock that is stepped or a machine that sleeps.
  */
-const TICK_MS = 50;
+const TICK_MS = 25;
 const RETRY_SECONDS = 2;
 
 const clock = (): number => Math.floor(Date.now() / 1000);

@@ -1,4 +1,5 @@
 import type { Domain } from '../../zone-tools/inventory/domain.js';
+import type { DomainPart } from '../../zone-tools/inventory/model.js';
 import { listedKeys } from '../../zone-tools/keys/revocations.js';
 import { type KeyState, NO_KEYS, NO_REVOCATIONS } from '../../zone-tools/state/model.js';
 
@@ -10,6 +11,17 @@ function differing(a: ReadonlyMap<string, object>, b: ReadonlyMap<string, object
     if (old !== value && JSON.stringify(old) !== JSON.stringify(value)) names.push(name);
   }
   return names;
+}
+
+const FEW_KEYS = 16;
+const keysByPart = new WeakMap<DomainPart, string>();
+
+/** One search through a part's joined keys is far quicker than a visit to each of its agents. */
+function holdersIn(part: DomainPart, burned: ReadonlySet<string>): string[] {
+  const keys = keysByPart.get(part) ?? part.agents.flatMap(listedKeys).join(' ');
+  keysByPart.set(part, keys);
+  if (burned.size <= FEW_KEYS && ![...burned].some((key) => keys.includes(key))) return [];
+  return part.agents.filter((agent) => listedKeys(agent).some((key) => burned.has(key))).map(({ selector }) => selector);
 }
 
 /** The agents of a domain whose records may differ between two states; undefined if nothing of the domain does. */
@@ -29,7 +41,7 @@ export function changedAgents(domain: Domain, before: KeyState, after: KeyState)
     for (const key of burned) names.add(newLedger.burned.get(key)?.agent ?? '');
     // The same key may be listed under other selectors.
     for (const part of domain.parts) {
-      for (const agent of part.agents) if (listedKeys(agent).some((key) => burned.has(key))) names.add(agent.selector);
+      for (const selector of holdersIn(part, burned)) names.add(selector);
     }
     names.delete('');
   }

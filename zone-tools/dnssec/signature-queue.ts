@@ -8,7 +8,7 @@ const BATCH_SIZE = 256;
 /** Starting a thread costs about as much as this many signatures. */
 const THREADS_FROM = 1024;
 /** With more batches than this waiting, the thread that makes them signs too. That bounds the memory. */
-const MAX_WAITING = 64;
+const MAX_WAITING = 256;
 const STALL_MS = 60_000;
 
 /** Where a signature goes. */

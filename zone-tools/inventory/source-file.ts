@@ -12,11 +12,16 @@ export interface SourceFile {
 /** Throws a `Failure` for a file that cannot be read. */
 export type ReadSource = (path: string) => SourceFile;
 
-export const sourceFile = (path: string, bytes: Buffer): SourceFile => ({
-  path,
-  bytes,
-  digest: createHash('sha256').update(bytes).digest('base64url'),
-});
+export function sourceFile(path: string, bytes: Buffer): SourceFile {
+  let digest: string | undefined;
+  return {
+    path,
+    bytes,
+    get digest() {
+      return (digest ??= createHash('sha256').update(bytes).digest('base64url'));
+    },
+  };
+}
 
 export const readSource: ReadSource = (path) => {
   try {

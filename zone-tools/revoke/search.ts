@@ -2,7 +2,10 @@ import { isError } from '../diagnostic.js';
 import { Failure } from '../failure.js';
 import { findInventoryFiles, type Listing } from '../inventory/find-files.js';
 import type { InventoryFile } from '../inventory/model.js';
+import { attempt } from '../inventory/read/fields.js';
 import { readInventoryFile } from '../inventory/read/read-file.js';
+import { Report } from '../inventory/read/report.js';
+import { agentStarts } from '../inventory/read/yaml-documents.js';
 import { readSource } from '../inventory/source-file.js';
 import { decodeText } from '../text-encoding.js';
 
@@ -12,9 +15,20 @@ export interface SearchedFile extends InventoryFile {
   readonly broken: boolean;
 }
 
+const NARROW_FROM = 20_000;
+
 /** Matches wherever one of the names, which are DNS labels, may be a mapping key. */
 export const keyPattern = (...names: string[]): RegExp =>
   new RegExp(`(?<![\\w-])(?:${names.join('|')})["']?\\s*:`, 'i');
+
+/** The text with blank lines in place of the agents that do not match. Undefined if its agents are not a long block. */
+function narrowed(text: string, pattern: RegExp): string | undefined {
+  const block = text.length > NARROW_FROM ? attempt(new Report('', '', false), 0, () => agentStarts({ text, base: 0 })) : undefined;
+  const entries = block?.starts.map((start, index) => text.slice(start, block.starts[index + 1] ?? block.end));
+  if (!block || !entries) return undefined;
+  const kept = entries.map((entry) => (pattern.test(entry) ? entry : entry.replace(/.+/g, '')));
+  return text.slice(0, block.starts[0]) + kept.join('') + text.slice(block.end);
+}
 
 /** An inventory of which only the files that matter are parsed, since parsing costs far more than searching. */
 export class InventorySearch {
@@ -38,12 +52,15 @@ export class InventorySearch {
     return this.listing.problems.length === 0 && this.#files.length === this.listing.files.length;
   }
 
-  /** The files whose text has all of the patterns. */
+  /** The files whose text has all of the patterns. Agents that lack the first may be left out. */
   matching(...patterns: RegExp[]): SearchedFile[] {
     return this.#files
       .filter(({ text }) => patterns.every((pattern) => pattern.test(text)))
       .map((file) => {
         if (file.parsed) return file.parsed;
+        const part = patterns[0] && narrowed(file.text, patterns[0]);
+        const quick = part === undefined ? undefined : readInventoryFile(file.path, Buffer.from(part));
+        if (quick && !quick.diagnostics.some(isError)) return { ...quick, path: file.path, text: file.text, broken: false };
         const content = readInventoryFile(file.path, file.bytes);
         const broken = content.diagnostics.some(isError);
         return (file.parsed = { ...content, path: file.path, text: file.text, broken });
