@@ -43,7 +43,8 @@ function decodeUtf32(bytes: Uint8Array, littleEndian: boolean): string {
 
 function decode(bytes: Uint8Array, encoding: DecodedText['encoding']): string {
   if (encoding === 'utf-32le' || encoding === 'utf-32be') return decodeUtf32(bytes, encoding === 'utf-32le');
-  if (encoding === 'utf-8' && isAscii(bytes)) return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString('latin1');
+  if (encoding === 'utf-8' && isAscii(bytes))
+    return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString('latin1');
   // Node 20 reads Windows-1252 as Latin-1, which loses 0x80 to 0x9f, unless it is asked to stream.
   return new TextDecoder(encoding, { ignoreBOM: true }).decode(bytes, { stream: encoding === 'windows-1252' });
 }

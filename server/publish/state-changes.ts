@@ -21,7 +21,9 @@ function holdersIn(part: DomainPart, burned: ReadonlySet<string>): string[] {
   const keys = keysByPart.get(part) ?? part.agents.flatMap(listedKeys).join(' ');
   keysByPart.set(part, keys);
   if (burned.size <= FEW_KEYS && ![...burned].some((key) => keys.includes(key))) return [];
-  return part.agents.filter((agent) => listedKeys(agent).some((key) => burned.has(key))).map(({ selector }) => selector);
+  return part.agents
+    .filter((agent) => listedKeys(agent).some((key) => burned.has(key)))
+    .map(({ selector }) => selector);
 }
 
 /** The agents of a domain whose records may differ between two states; undefined if nothing of the domain does. */

@@ -23,7 +23,8 @@ export const keyPattern = (...names: string[]): RegExp =>
 
 /** The text with blank lines in place of the agents that do not match. Undefined if its agents are not a long block. */
 function narrowed(text: string, pattern: RegExp): string | undefined {
-  const block = text.length > NARROW_FROM ? attempt(new Report('', '', false), 0, () => agentStarts({ text, base: 0 })) : undefined;
+  const block =
+    text.length > NARROW_FROM ? attempt(new Report('', '', false), 0, () => agentStarts({ text, base: 0 })) : undefined;
   const entries = block?.starts.map((start, index) => text.slice(start, block.starts[index + 1] ?? block.end));
   if (!block || !entries) return undefined;
   const kept = entries.map((entry) => (pattern.test(entry) ? entry : entry.replace(/.+/g, '')));
@@ -60,7 +61,8 @@ export class InventorySearch {
         if (file.parsed) return file.parsed;
         const part = patterns[0] && narrowed(file.text, patterns[0]);
         const quick = part === undefined ? undefined : readInventoryFile(file.path, Buffer.from(part));
-        if (quick && !quick.diagnostics.some(isError)) return { ...quick, path: file.path, text: file.text, broken: false };
+        if (quick && !quick.diagnostics.some(isError))
+          return { ...quick, path: file.path, text: file.text, broken: false };
         const content = readInventoryFile(file.path, file.bytes);
         const broken = content.diagnostics.some(isError);
         return (file.parsed = { ...content, path: file.path, text: file.text, broken });

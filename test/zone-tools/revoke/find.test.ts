@@ -50,3 +50,13 @@ describe('finding an agent', () => {
     await expect(find(BROKEN, 'bot')).rejects.toMatchObject({ remedy: expect.stringContaining('--domain') });
   });
 });
+
+it.each([
+  ['its own fields', '{ url: "https://a.example.com", ttl: 5m }'],
+  ["another agent's anchor", '*first'],
+])('finds an agent with %s in a long file', async (_, entry) => {
+  const others = Array.from({ length: 600 }, (_, n) => `  a${n}:\n    url: https://a.example.com/${n}\n`).join('');
+  const text = `domain: example.com\nagents:\n  first: &first { url: "https://a.example.com", ttl: 5m }\n${others}  bot: ${entry}\n`;
+  const found = await find(text, 'bot');
+  expect(found).toMatchObject({ name: 'bot', source: 'inventory', ttl: 300, agent: { at: { line: 1204 } } });
+});
