@@ -1,9 +1,9 @@
-import { on } from 'node:events';
+import { once } from 'node:events';
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { decodeMessage, encodeQuery } from '../../dist/dns/message.js';
 import { Type } from '../../dist/dns/record.js';
-import { tcpFrame, TcpFrameReader } from '../../dist/dns/tcp-frames.js';
+import { tcpFrame } from '../../dist/dns/tcp-frames.js';
 import { startKnot } from '../../test/interop/peers.js';
 import { serve } from '../../test/support/cli.js';
 import { tempFolder } from '../../test/support/folder.js';
@@ -16,22 +16,26 @@ const RECORDS = AGENTS + 5;
 
 export const title = `AXFR of ${AGENTS.toLocaleString('en-US')} agents without TSIG, to a client that only counts records`;
 
+/** The whole stream is read into one place, so that the client's own work does not depend on the messages' size. */
+const stream = Buffer.alloc(400 * RECORDS + 2 ** 20, 1);
+
 /** Milliseconds from connecting to the last record. */
 async function transfer(port) {
+  let [end, next, last, records] = [0, 0, 0, 0];
+  const callback = (bytes) => {
+    end += bytes;
+    while (next + 2 <= end && next + 2 + stream.readUInt16BE(next) <= end) {
+      records += stream.readUInt16BE((last = next + 2) + 6);
+      next = last + stream.readUInt16BE(next);
+    }
+    if (records >= RECORDS) socket.destroy();
+  };
   const began = performance.now();
-  const socket = connect(port, '127.0.0.1');
+  const socket = connect({ port, host: '127.0.0.1', onread: { buffer: () => stream.subarray(end), callback } });
   socket.write(tcpFrame(encodeQuery(ZONE, Type.AXFR)));
-  const frames = new TcpFrameReader();
-  let records = 0;
-  let last;
-  for await (const [chunk] of on(socket, 'data', { close: ['close'], signal: AbortSignal.timeout(60_000) })) {
-    frames.push(chunk);
-    for (let message; (message = frames.next()); last = message) records += message.readUInt16BE(6);
-    if (records >= RECORDS) break;
-  }
+  await once(socket, 'close', { signal: AbortSignal.timeout(60_000) });
   const elapsed = performance.now() - began;
-  socket.destroy();
-  if (records !== RECORDS || decodeMessage(last).answer.at(-1).type !== Type.SOA) {
+  if (records !== RECORDS || decodeMessage(stream.subarray(last, next)).answer.at(-1).type !== Type.SOA) {
     throw new Error(`The transfer had ${records} records, not ${RECORDS} with the SOA last`);
   }
   return elapsed;

@@ -2,21 +2,38 @@ import type { Socket } from 'node:net';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { uintBytes } from '../../dns/record-fields.js';
 import { reasonOf } from '../../zone-tools/failure.js';
+import { recycle } from '../transfer/messages.js';
 import type { Transfer } from '../transfer/service.js';
 import type { ConnectionTable } from './connection-table.js';
 
 const CUT_OFF = 'the connection closed, or the client stopped reading';
 
-/** Resolves to true once the system has taken the message, or to false if the socket is destroyed first. */
-const write = (socket: Socket, message: Buffer): Promise<boolean> =>
-  new Promise((resolve) => {
+/** Half a megabyte: few enough system calls, and still under a millisecond between answers. */
+const MESSAGES_A_TURN = 8;
+
+/** Resolves once the system has taken the messages, and rejects if the socket is destroyed first. */
+const write = (socket: Socket, messages: readonly Buffer[]): Promise<void> =>
+  new Promise((resolve, reject) => {
+    const done = (error?: Error | null): void => (error || socket.destroyed ? reject(new Error(CUT_OFF)) : resolve());
     socket.cork();
-    socket.write(uintBytes(message.length, 2));
-    socket.write(message, (error) => resolve(!error && !socket.destroyed));
+    for (const message of messages) {
+      socket.write(uintBytes(message.length, 2));
+      socket.write(message, message === messages.at(-1) ? done : undefined);
+    }
     socket.uncork();
   });
 
-/** Makes each message only when the one before is taken, and lets queries be answered in between. */
+function* inTurns(messages: Iterable<Buffer>): Generator<Buffer[]> {
+  let turn: Buffer[] = [];
+  for (const message of messages) {
+    if (turn.push(message) < MESSAGES_A_TURN) continue;
+    yield turn;
+    turn = [];
+  }
+  if (turn.length > 0) yield turn;
+}
+
+/** Makes messages only when those before are taken, and lets queries be answered in between. */
 export async function sendTransfer(socket: Socket, transfer: Transfer, table: ConnectionTable): Promise<void> {
   let ended = false;
   function end(failure?: string): void {
@@ -27,9 +44,10 @@ export async function sendTransfer(socket: Socket, transfer: Transfer, table: Co
   // At once, because a server that is stopping closes its database next.
   table.setTransfer(socket, () => end(CUT_OFF));
   try {
-    for (const message of transfer.messages) {
+    for (const messages of inTurns(transfer.messages)) {
       await nextTurn();
-      if (!(await write(socket, message))) throw new Error(CUT_OFF);
+      await write(socket, messages);
+      messages.forEach(recycle);
       table.markActive(socket);
     }
     end();

@@ -9,8 +9,8 @@ export interface RecordRun {
   readonly bytes: Buffer;
 }
 
-/** Small enough to rewrite at every edit, and a quarter of a message. */
-export const RUN_BYTES = 15_800;
+/** Small enough to rewrite at every edit, and half of a message. */
+export const RUN_BYTES = 31_800;
 
 /** Writes the labels below the apex, and a pointer to the question for the rest. */
 function writeOwner(message: Buffer, start: number, key: NameKey, apex: NameKey): number {

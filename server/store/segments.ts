@@ -23,13 +23,21 @@ function packRuns(runs: readonly RecordRun[]): Buffer {
   );
 }
 
+/** The runs are overwritten as the iteration goes on. */
 export function* readRuns(database: ZoneDatabase, apex: NameKey, transaction: Transaction): Generator<RecordRun> {
-  for (const [, segment] of new StoredNodes(database.segments, apex, transaction).entries()) {
-    for (let at = 0; at < segment.length;) {
-      const count = segment.readUInt16BE(at);
+  const segments = new StoredNodes(database.segments, apex, transaction);
+  let copy = Buffer.alloc(0);
+  for (const key of segments.keys()) {
+    // Other reads of the database come in between, so the segment is copied, though always to the same place.
+    const segment = segments.peek(key);
+    const { length } = segment;
+    if (length > copy.length) copy = Buffer.allocUnsafe(2 * length);
+    copy.set(segment.subarray(0, length));
+    for (let at = 0; at < length;) {
+      const count = copy.readUInt16BE(at);
       yield {
         count,
-        bytes: segment.subarray(at + RUN_HEADER_BYTES, (at += RUN_HEADER_BYTES + segment.readUInt32BE(at + 2))),
+        bytes: copy.subarray(at + RUN_HEADER_BYTES, (at += RUN_HEADER_BYTES + copy.readUInt32BE(at + 2))),
       };
     }
   }

@@ -20,6 +20,13 @@ export class StoredNodes implements OrderedNodes {
     return this.table.get(nodeKey(this.apex, key), this.#read);
   }
 
+  /** Like `get` without the copy: the next read of the database overwrites the result. */
+  peek(key: string): Buffer {
+    // The types leave out the options that the method takes.
+    const table = this.table as { getBinaryFast(id: string, options: object): Buffer | undefined };
+    return table.getBinaryFast(nodeKey(this.apex, key), this.#read) ?? Buffer.alloc(0);
+  }
+
   before(key: string): string | undefined {
     return this.#nearest({ start: nodeKey(this.apex, key), end: this.apex, reverse: true });
   }

@@ -14,9 +14,18 @@ const FILL_BYTES = MAX_MESSAGE_BYTES - 384;
 
 export type Messages = Generator<Buffer, void>;
 
+const MAX_SPARES = 16;
+/** Fresh memory for each message would cost more than all the rest of a transfer. */
+const spares: ArrayBufferLike[] = [];
+
+/** Call with a message that has been sent and will not be read again. */
+export function recycle({ buffer }: Buffer): void {
+  if (buffer.byteLength === FILL_BYTES && spares.length < MAX_SPARES) spares.push(buffer);
+}
+
 function* fill(apex: NameKey, runs: Iterable<RecordRun>): Messages {
   const recordsAt = HEADER_BYTES + keyToWire(apex).length + QUESTION_TAIL_BYTES;
-  const blank = (): Buffer => Buffer.allocUnsafe(FILL_BYTES).fill(0, 0, recordsAt);
+  const blank = (): Buffer => Buffer.from(spares.pop() ?? new ArrayBuffer(FILL_BYTES)).fill(0, 0, recordsAt);
   let message = blank();
   let at = recordsAt;
   for (const { count, bytes } of runs) {

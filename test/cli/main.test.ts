@@ -13,12 +13,14 @@ describe('the command line', () => {
   });
 
   it('has every command and option of its help in the manual', async () => {
-    const manual = readFileSync(`${ROOT}docs/commands.md`, 'utf8');
+    const page = (name) => readFileSync(`${ROOT}docs/${name}.md`, 'utf8');
+    const ownPages = { verify: 'verifying', sign: 'signatures', discover: 'discovery', conformance: 'conformance' };
     const commands = [...(await cli(['--help'])).stdout.matchAll(/^ {2}agentzone (\w+)/gm)].map(([, name]) => name);
     expect(commands).toEqual(expect.arrayContaining(['init', 'check', 'build', 'serve']));
     for (const command of [...commands, 'keys roll', 'keys export', 'keys generate', 'keys prove']) {
       const { status, stdout } = await cli([...command.split(' '), '--help']);
       expect(status).toBe(0);
+      const manual = page('commands') + (command in ownPages ? page(ownPages[command]) : '');
       expect(manual).toContain(`agentzone ${command}`);
       for (const [flag] of stdout.matchAll(/--[a-z-]+/g)) expect(manual).toContain(flag);
     }

@@ -12,7 +12,10 @@ const examples = () => (copy ??= rolledExamples());
 
 async function buildExamples() {
   const out = tempFolder();
-  expect(await cli(['build', await examples(), '--out', out])).toMatchObject({ status: 0, stderr: '' });
+  expect(await cli(['build', await examples(), '--out', out])).toMatchObject({
+    status: 0,
+    stderr: expect.stringMatching(/^The output next changes at .*\n$/),
+  });
   const names = readdirSync(out).filter((name) => name.endsWith('.zone'));
   expect(names).toEqual(
     expect.arrayContaining(['_apertoid.example.com.zone', '_agent.example.com.zone', 'example.org.zone']),
