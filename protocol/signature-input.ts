@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import type { SignatureTags } from './signature-header.js';
 
 export interface RequestParts {
@@ -21,6 +21,6 @@ export function requestProblem({ method, target }: RequestParts): 'invalid_metho
 /** ApertoID-Signature §3.1: seven lines, each ending in a line feed. */
 export function signingInput(tags: SignatureTags, { method, target, body = '' }: RequestParts): Buffer {
   const { domain, selector, timestamp, nonce } = tags;
-  const hash = createHash('sha256').update(body).digest('hex');
-  return Buffer.from(`${domain}\n${selector}\n${timestamp}\n${nonce}\n${method.toUpperCase()}\n${target}\n${hash}\n`);
+  const digest = hash('sha256', body);
+  return Buffer.from(`${domain}\n${selector}\n${timestamp}\n${nonce}\n${method.toUpperCase()}\n${target}\n${digest}\n`);
 }

@@ -7,6 +7,7 @@ import { isWildcard, listen } from './listen/listeners.js';
 import type { RateLimit } from './listen/rate-limit.js';
 import { type InventoryOptions, LiveZones } from './live-zones.js';
 import { type Log, silentLog } from './log.js';
+import { preload } from './transfer/messages.js';
 import { Notifier } from './transfer/notifier.js';
 import type { Secondary, TransferRule } from './transfer/peers.js';
 import { TransferService } from './transfer/service.js';
@@ -49,6 +50,7 @@ async function serveZones(zones: LiveZones, options: ServerOptions, log: Log, pa
   const { secondaries = [], allowTransfer = [], rateLimit } = options;
   const { authority } = zones;
   const transfers = new TransferService({ snapshot: () => zones.snapshot, authority, secondaries, allowTransfer, log });
+  if (secondaries.length + allowTransfer.length > 0) zones.snapshot.zones.forEach(preload);
   const onError = (error: unknown): void => log.warn({ reason: reasonOf(error) }, 'socket error');
   const listeners = await listen(options.listen ?? DEFAULT_ENDPOINTS, authority, { onError, transfers, rateLimit });
   parts.push(listeners);

@@ -1,5 +1,16 @@
 import { randomBytes } from 'node:crypto';
-import { closeSync, fchmodSync, fsyncSync, openSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  closeSync,
+  fchmodSync,
+  fchownSync,
+  fsyncSync,
+  openSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { dirname, join } from 'node:path';
 import { Failure, reasonOf, systemCode } from './failure.js';
 
@@ -21,6 +32,9 @@ export function replaceFile(path: string, content: string | Uint8Array, mode?: n
     const descriptor = openSync(temporary, 'wx', mode);
     try {
       if (mode !== undefined) fchmodSync(descriptor, mode);
+      // A command run with sudo must not take a file away from the server's user.
+      const old = process.geteuid?.() === 0 ? statSync(path, { throwIfNoEntry: false }) : undefined;
+      if (old && old.uid !== 0) fchownSync(descriptor, old.uid, old.gid);
       writeFileSync(descriptor, content);
       fsyncSync(descriptor);
     } finally {

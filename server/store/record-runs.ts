@@ -12,6 +12,8 @@ export interface RecordRun {
 /** Small enough to rewrite at every edit, and half of a message. */
 export const RUN_BYTES = 31_800;
 
+const POINTER_BYTES = 2;
+
 /** Writes the labels below the apex, and a pointer to the question for the rest. */
 function writeOwner(message: Buffer, start: number, key: NameKey, apex: NameKey): number {
   let at = start;
@@ -27,6 +29,23 @@ function writeOwner(message: Buffer, start: number, key: NameKey, apex: NameKey)
     }
   }
   return message.writeUInt16BE((POINTER << 8) | HEADER_BYTES, at);
+}
+
+/** The records that fit in `room` bytes, and the others if there are any. */
+export function splitRun(run: RecordRun, room: number): [RecordRun, RecordRun?] {
+  const { bytes } = run;
+  if (bytes.length <= room) return [run];
+  let [count, end] = [0, 0];
+  for (let at = 0; at <= room; count++) {
+    end = at;
+    while ((bytes[at] ?? POINTER) < POINTER) at += (bytes[at] ?? 0) + 1;
+    at += POINTER_BYTES + RECORD_HEADER_BYTES;
+    at += ((bytes[at - 2] ?? 0) << 8) | (bytes[at - 1] ?? 0);
+  }
+  return [
+    { count: count - 1, bytes: bytes.subarray(0, end) },
+    { count: run.count - count + 1, bytes: bytes.subarray(end) },
+  ];
 }
 
 /** Holds one run and the largest record that can end it. */

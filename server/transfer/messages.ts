@@ -6,7 +6,7 @@ import { readWireName, wireKey } from '../../dns/wire-name.js';
 import { HEADER_BYTES, MAX_MESSAGE_BYTES } from '../../dns/wire.js';
 import { QUESTION_TAIL_BYTES } from '../answer/query.js';
 import { apexRecords } from '../answer/zone-search.js';
-import { type RecordRun, RUN_BYTES, RunWriter } from '../store/record-runs.js';
+import { type RecordRun, RUN_BYTES, RunWriter, splitRun } from '../store/record-runs.js';
 import type { StoredZoneView } from '../store/snapshot.js';
 
 /** Leaves room for an OPT record and the largest TSIG record. */
@@ -28,16 +28,17 @@ function* fill(apex: NameKey, runs: Iterable<RecordRun>): Messages {
   const blank = (): Buffer => Buffer.from(spares.pop() ?? new ArrayBuffer(FILL_BYTES)).fill(0, 0, recordsAt);
   let message = blank();
   let at = recordsAt;
-  for (const { count, bytes } of runs) {
-    if (at + bytes.length > FILL_BYTES) {
-      if (recordsAt + bytes.length > FILL_BYTES)
-        throw new RangeError(`a record of ${bytes.length} bytes does not fit a message`);
+  for (let run of runs) {
+    for (;;) {
+      const [{ count, bytes }, rest] = splitRun(run, FILL_BYTES - at);
+      message.set(bytes, at);
+      at += bytes.length;
+      message.writeUInt16BE(message.readUInt16BE(6) + count, 6);
+      if (!rest) break;
+      if (at === recordsAt) throw new RangeError('a record does not fit a message');
       yield message.subarray(0, at);
-      [message, at] = [blank(), recordsAt];
+      [message, at, run] = [blank(), recordsAt, rest];
     }
-    message.set(bytes, at);
-    at += bytes.length;
-    message.writeUInt16BE(message.readUInt16BE(6) + count, 6);
   }
   yield message.subarray(0, at);
 }
@@ -75,3 +76,13 @@ export const changeMessages = (zone: StoredZoneView, changes: readonly Buffer[])
   fill(zone.apex, betweenSoas(zone, changeRuns(zone.apex, changes)));
 
 export const soaMessages = (zone: StoredZoneView): Messages => fill(zone.apex, apexRuns(zone, true));
+
+/** Brings a zone's pages into memory, so that the transfers that follow a start do not wait for them between answers. */
+export function preload(zone: StoredZoneView): void {
+  try {
+    for (const message of zoneMessages(zone)) recycle(message);
+  } catch (error) {
+    // A record that is too large fails the zone's transfers, and is reported there.
+    if (!(error instanceof RangeError)) throw error;
+  }
+}

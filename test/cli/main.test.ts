@@ -22,6 +22,8 @@ describe('the command line', () => {
       expect(status).toBe(0);
       const manual = page('commands') + (command in ownPages ? page(ownPages[command]) : '');
       expect(manual).toContain(`agentzone ${command}`);
+      // This one prints its script, whatever follows it.
+      if (command === 'completion') continue;
       for (const [flag] of stdout.matchAll(/--[a-z-]+/g)) expect(manual).toContain(flag);
     }
   });

@@ -1,4 +1,4 @@
-import { existsSync, mkdirSync, statSync } from 'node:fs';
+import { chownSync, existsSync, mkdirSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { replaceFile, syncFolder } from '../atomic-file.js';
 import { Failure, reasonOf } from '../failure.js';
@@ -26,7 +26,11 @@ export function prepareState(folder: string, part: StatePart): string {
   try {
     if (mkdirSync(folder, { recursive: true }) !== undefined) syncFolder(dirname(folder));
     if (!existsSync(join(folder, '.gitignore'))) replaceFile(join(folder, '.gitignore'), GITIGNORE);
-    if (mkdirSync(path, { recursive: true, mode: part === 'public' ? 0o777 : 0o700 }) !== undefined) syncFolder(folder);
+    if (mkdirSync(path, { recursive: true, mode: part === 'public' ? 0o777 : 0o700 }) === undefined) return path;
+    // A command run with sudo must leave the folder usable for the server's user.
+    const { uid, gid } = statSync(folder);
+    if (process.geteuid?.() === 0 && uid !== 0) chownSync(path, uid, gid);
+    syncFolder(folder);
   } catch (error) {
     throw unusableState(folder, error);
   }
