@@ -10,6 +10,7 @@ import type { HttpsOptions } from './guarded-get.js';
 import { checkChoice, type Policy, policyOf, type PolicyOptions } from './policy.js';
 import { demandProof, keyOf } from './proof-client.js';
 import { refusePrivateHost } from './public-address.js';
+import { lookupAt } from './server-lookup.js';
 import { fetchWellKnown } from './well-known.js';
 
 export interface DiscovererOptions extends PolicyOptions, HttpsOptions {
@@ -65,6 +66,7 @@ function hostOf(typed: string): string {
 /** Finds a domain's agent endpoint (AID section 4). It keeps a DNS cache and the keys that it has seen proved. */
 export class Discoverer {
   readonly #dns: TxtSource;
+  readonly #https: HttpsOptions;
   readonly #policy: Policy;
   readonly #memory: DiscoveryMemory;
   readonly #versions: readonly AidVersion[];
@@ -76,6 +78,8 @@ export class Discoverer {
     for (const version of this.#versions) checkChoice('versions', version, AID_VERSIONS);
     for (const proto of options.protocols ?? []) checkChoice('protocols', proto, AID_PROTOS);
     this.#dns = txtSourceOf(options.dns);
+    const servers = options.dns && 'servers' in options.dns ? options.dns.servers : undefined;
+    this.#https = { ...options, lookup: options.lookup ?? (servers && lookupAt(servers)) };
     this.#memory = options.memory ?? new BoundedMap<string, RememberedKey>(MAX_REMEMBERED);
     this.#now = options.now ?? (() => Date.now() / 1000);
   }
@@ -96,7 +100,7 @@ export class Discoverer {
     if (!key && this.#policy.pka === 'require') {
       throw new AidError('ERR_SECURITY', `${found.name} has no key (k=), and the policy requires one.`);
     }
-    const proof = key ? await demandProof(record, key, domain, this.options, this.#now) : 'none';
+    const proof = key ? await demandProof(record, key, domain, this.#https, this.#now) : 'none';
     const seen = key && { version: record.version, key: key.toString('base64url'), kid: record.kid };
     warnings.push(...this.#compare(asked, found.source === 'dns' ? found.name : base, seen));
     const local = record.proto === 'local' && { fingerprint: fingerprintOf(record) };
@@ -119,7 +123,7 @@ export class Discoverer {
     // DNS allows names that URLs do not, such as a broken A-label.
     if (!URL.canParse(address)) throw miss;
     const url = new URL(address);
-    const record = await fetchWellKnown(url, miss, this.options);
+    const record = await fetchWellKnown(url, miss, this.#https);
     if (!this.#versions.includes(record.version)) {
       throw new AidError('ERR_FALLBACK_FAILED', `${url.href} gives ${record.version}, which is not allowed.`);
     }

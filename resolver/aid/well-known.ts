@@ -56,6 +56,8 @@ export async function fetchWellKnown(url: URL, miss: AidError, options: HttpsOpt
     return parseWellKnown(await download(url, options, deadline));
   } catch (error) {
     if (error instanceof AidError && error.code === 'ERR_SECURITY') throw error;
+    // A host with no address has no fallback to try.
+    if ((error as NodeJS.ErrnoException).code === 'ENOTFOUND') throw miss;
     throw new AidError('ERR_FALLBACK_FAILED', `${miss.message} ${url.href} failed too: ${failureOf(error, deadline)}.`);
   }
 }
