@@ -66,6 +66,7 @@ async function serveZones(zones: LiveZones, options: ServerOptions, log: Log, pa
   zones.on('version', announce).on('health', () => statusFile.changed());
   parts.push(statusFile, notifier, { close: () => zones.removeAllListeners() });
   announce();
+  await statusFile.written;
 
   for (const endpoint of endpoints) {
     log.info(endpoint, `listening on ${formatEndpoint(endpoint)}`);

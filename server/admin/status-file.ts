@@ -1,6 +1,8 @@
 /** How commands learn of a running server, with no port to configure. */
-import { readFileSync, renameSync, rmSync, statSync, utimesSync, writeFileSync } from 'node:fs';
+import { readFileSync, statSync } from 'node:fs';
+import { rename, rm, utimes, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Failure, reasonOf, systemCode } from '../../zone-tools/failure.js';
 import { hasEnded, identifyThread, type ThreadIdentity } from '../../zone-tools/state/thread-identity.js';
 import type { Log } from '../log.js';
@@ -18,19 +20,13 @@ interface Content {
 
 const pathIn = (state: string): string => join(state, 'server', 'status.json');
 
-function tryTo(step: () => void): void {
-  try {
-    step();
-  } catch {
-    // Readers then take the file's age for the server's end.
-  }
-}
-
 export class StatusFile {
   readonly #path: string;
   readonly #writer = identifyThread();
   readonly #heartbeat = setInterval(() => this.changed(), HEARTBEAT_MS).unref();
-  #pause: NodeJS.Timeout | undefined;
+  #written = Promise.resolve();
+  /** When the next write may start. */
+  #ready = Promise.resolve();
   #due = false;
   #failing = false;
   #closed = false;
@@ -43,38 +39,41 @@ export class StatusFile {
     this.#path = pathIn(state);
   }
 
-  /** Writes now, or once for all the changes that closely follow a write. */
+  /** Writes soon, and once for all the changes that closely follow a write. */
   changed(): void {
-    if (this.#closed) return;
-    this.#due = this.#pause !== undefined;
-    if (this.#due) return;
-    this.#write();
-    this.#pause = setTimeout(() => {
-      this.#pause = undefined;
-      if (this.#due) this.changed();
-    }, COALESCE_MS).unref();
+    if (this.#closed || this.#due) return;
+    this.#due = true;
+    const written = this.#ready.then(() => this.#write());
+    this.#written = written;
+    this.#ready = written.then(() => sleep(COALESCE_MS));
   }
 
-  close(): void {
+  /** Resolves once the changes so far are in the file, or have failed to get there. */
+  get written(): Promise<void> {
+    return this.#written;
+  }
+
+  async close(): Promise<void> {
     this.#closed = true;
     clearInterval(this.#heartbeat);
-    clearTimeout(this.#pause);
-    for (const path of [this.#path, `${this.#path}.tmp`]) tryTo(() => rmSync(path));
+    await this.#written;
+    await Promise.allSettled([rm(this.#path), rm(`${this.#path}.tmp`)]);
   }
 
-  /** With no fsync: the file means nothing after a power cut. */
-  #write(): void {
+  /** Never synchronous: a rename waits for the disk during a commit, and this thread answers queries. */
+  async #write(): Promise<void> {
+    this.#due = false;
     try {
       const content: Content = { writer: this.#writer, writtenMs: Date.now(), status: this.status() };
-      writeFileSync(`${this.#path}.tmp`, JSON.stringify(content));
-      renameSync(`${this.#path}.tmp`, this.#path);
+      await writeFile(`${this.#path}.tmp`, JSON.stringify(content));
+      await rename(`${this.#path}.tmp`, this.#path);
       this.#failing = false;
     } catch (error) {
       if (!this.#failing)
         this.log.warn({ reason: reasonOf(error) }, 'cannot write the status file: commands see an old status');
       this.#failing = true;
       // A new time stamp needs no room on the disk, and shows that the server lives.
-      tryTo(() => utimesSync(this.#path, new Date(), new Date()));
+      await Promise.allSettled([utimes(this.#path, new Date(), new Date())]);
     }
   }
 }

@@ -1,10 +1,14 @@
 /** The entry point of the publishing thread. Parsing, compiling and writing happen here, so answers never wait. */
+import { getPriority, setPriority } from 'node:os';
 import { parentPort, workerData } from 'node:worker_threads';
 import { Failure } from '../../zone-tools/failure.js';
 import { logThrough } from '../log.js';
 import { openZoneDatabase } from '../store/database.js';
 import type { FromPublisher, PublisherSettings, ToPublisher } from './messages.js';
 import { PublisherService } from './service.js';
+
+// On Linux this applies to this thread and to those that it starts, so answers come first on a busy host.
+if (process.platform === 'linux') setPriority(Math.min(getPriority() + 5, 19));
 
 const settings = workerData as PublisherSettings;
 const send = (message: FromPublisher): void => parentPort?.postMessage(message);

@@ -43,13 +43,15 @@ it('coalesces changes, outlives failed writes, and tells silence from life', asy
     logThrough((_, __, text) => warnings.push(text)),
   );
   for (let i = 0; i < 100; i++) file.changed();
+  await file.written;
   expect(serial).toBe(1);
+  file.changed();
   await until(() => readServerStatus(state).zones[0].serial > 1);
   expect(readServerStatus(state, Date.now() + 60_000)).toBeUndefined();
   mkdirSync(join(state, 'server/status.json.tmp'));
   await until(() => (file.changed(), warnings.length > 0));
   expect(readServerStatus(state)).toBeDefined();
-  file.close();
+  await file.close();
   expect(readServerStatus(state)).toBeUndefined();
 });
 
