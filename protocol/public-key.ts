@@ -9,9 +9,13 @@ export { KeyError, keyProblem, looksLikePrivateKey };
 
 /** Raw Base64 that cannot be multibase (`z`), a cut-off SPKI, or the start of a private key in DER (`M`). */
 const PLAIN_KEY = /^[^zM][\w+/-]{42}=?$/;
+const PUBLISHED_FORM = /^[A-LN-Za-y0-9+/][A-Za-z0-9+/]{41}[AEIMQUYcgkosw048]=?$/;
+const scratch = Buffer.alloc(32);
 
 /** Reads an Ed25519 public key in any usual encoding, and returns it as 43 characters of standard Base64. */
 export function readPublicKey(text: string): string {
+  // Nearly every key of a large inventory is written so, and needs no buffer of its own.
+  if (PUBLISHED_FORM.test(text) && scratch.write(text, 'base64') && !keyProblem(scratch)) return text.slice(0, 43);
   const raw = (PLAIN_KEY.test(text) ? decodeBase64(text) : undefined) ?? decodePublic(text.trim());
   const problem = keyProblem(raw);
   if (problem === 'small-order') {

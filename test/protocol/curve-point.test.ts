@@ -3,6 +3,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { keyProblem } from '../../protocol/curve-point.js';
 import { jacobi } from '../../protocol/jacobi.js';
+import { limbsOf } from '../../protocol/limbs.js';
 import { SEEDED, bytes } from './samples.js';
 
 const { p: P, n: ORDER } = Point.CURVE();
@@ -28,12 +29,25 @@ function textbookJacobi(n, modulus) {
   return (n % 4n === 3n && modulus % 4n === 3n ? -1 : 1) * textbookJacobi(modulus % n, n) || 0;
 }
 
-test('jacobi agrees with the textbook algorithm at every size', () => {
-  const sized = fc.tuple(fc.bigInt(0n, 2n ** 300n), fc.nat(300)).map(([value, shift]) => value >> BigInt(shift));
+const agrees = (n, m) => jacobi(limbsOf(n, 14), limbsOf(m | 1n, 14)) === textbookJacobi(n, m | 1n);
+
+test('jacobi agrees with the textbook algorithm on quotients of every size, and on common factors', () => {
+  const sized = fc
+    .tuple(fc.nat(60), fc.integer({ min: -1, max: 1 }))
+    .map(([bits, off]) => 2n ** BigInt(bits) + BigInt(off));
   fc.assert(
-    fc.property(sized, sized, (n, m) => jacobi(n, m | 1n) === textbookJacobi(n, m | 1n)),
+    fc.property(fc.array(sized, { maxLength: 30 }), fc.oneof(fc.constant(1n), sized), (quotients, factor) => {
+      let [a, b] = [factor, 0n];
+      for (const quotient of quotients) if (quotient * a + b < 2n ** 320n) [a, b] = [quotient * a + b, a];
+      return agrees(a, b) && agrees(b, a);
+    }),
     { ...SEEDED, numRuns: 5000 },
   );
+});
+
+test('jacobi agrees with the textbook algorithm at every size', () => {
+  const sized = fc.tuple(fc.bigInt(0n, 2n ** 300n), fc.nat(300)).map(([value, shift]) => value >> BigInt(shift));
+  fc.assert(fc.property(sized, sized, agrees), { ...SEEDED, numRuns: 5000 });
 });
 
 test('agrees with @noble/ed25519 on arbitrary bytes', () => {
