@@ -32,26 +32,26 @@ export function dsData(owner: NameKey, dnskey: Buffer): Buffer {
 }
 
 const BASE32_HEX = Buffer.from('0123456789abcdefghijklmnopqrstuv');
-const label = Buffer.alloc((NSEC3_HASH_BYTES * 8) / 5);
+const LABEL_BYTES = (NSEC3_HASH_BYTES * 8) / 5;
+const label = Buffer.alloc(LABEL_BYTES + 1);
 
-/** The first label of the NSEC3 record of a name, under `NSEC3_PARAMETERS`. Labels sort as their hashes do. */
-export function nsec3Label(key: NameKey): string {
+/** The owner of a name's NSEC3 record under `NSEC3_PARAMETERS`, as a key below the apex. These sort as the hashes do. */
+export function nsec3Key(key: NameKey): NameKey {
   const digest = hash('sha1', keyToWire(key), 'binary');
-  for (let index = 0, bit = 0; index < label.length; index++, bit += 5) {
-    const pair = (digest.charCodeAt(bit >> 3) << 8) | digest.charCodeAt((bit >> 3) + 1);
-    label[index] = BASE32_HEX[(pair >> (11 - (bit & 7))) & 31] ?? 0;
+  for (let index = 0, at = 0, bits = 0, held = 0; index < NSEC3_HASH_BYTES; index++) {
+    held = (held << 8) | digest.charCodeAt(index);
+    for (bits += 8; bits >= 5;) label[at++] = BASE32_HEX[(held >> (bits -= 5)) & 31] ?? 0;
   }
   return label.toString('latin1');
 }
 
-export function nsec3Hash(text: string): Buffer {
-  const bytes = Buffer.allocUnsafe(NSEC3_HASH_BYTES);
-  for (let index = 0, at = 0, bits = 0, held = 0; index < text.length; index++) {
-    const code = text.charCodeAt(index);
+/** Writes the hash that a result of `nsec3Key` spells. */
+export function writeNsec3Hash(key: NameKey, target: Buffer, start: number): void {
+  for (let index = 0, at = start, bits = 0, held = 0; index < LABEL_BYTES; index++) {
+    const code = key.charCodeAt(index);
     held = (held << 5) | (code - (code > 0x39 ? 0x57 : 0x30));
-    if ((bits += 5) >= 8) bytes[at++] = held >> (bits -= 8);
+    if ((bits += 5) >= 8) target[at++] = held >> (bits -= 8);
   }
-  return bytes;
 }
 
 export interface RrsigFields {
@@ -88,12 +88,11 @@ export const readRrsig = (data: Buffer): RrsigFields => ({
   tag: data.readUInt16BE(16),
 });
 
-/** What an RRSIG's signature is made over (RFC 4034 §3.1.8.1). `owner` is in lower-case wire form. */
+/** What an RRSIG's signature is made over (RFC 4034 §3.1.8.1). `rrsig` lacks its signature, and `owner` is in lower case. */
 export function signedBytes(rrsig: Buffer, owner: Buffer, rrset: readonly NodeRecord[]): Buffer {
   const all = rrset.map(({ type, data }) => canonicalData(type, data)).sort((a, b) => a.compare(b));
-  const head = rrsig.length - SIGNATURE_BYTES;
-  const bytes = Buffer.allocUnsafe(all.reduce((size, data) => size + owner.length + 10 + data.length, head));
-  let at = rrsig.copy(bytes, 0, 0, head);
+  const bytes = Buffer.allocUnsafe(all.reduce((size, data) => size + owner.length + 10 + data.length, rrsig.length));
+  let at = rrsig.copy(bytes);
   for (const data of all) {
     bytes.set(owner, at);
     at = bytes.writeUInt16BE(rrsig.readUInt16BE(0), at + owner.length);

@@ -25,6 +25,19 @@ export function packNode(records: readonly NodeRecord[]): PackedNode {
   return node;
 }
 
+export const isLoneRecord = (node: PackedNode): boolean =>
+  node.length > 0 && node.length === RECORD_HEADER_BYTES + node.readUInt16BE(8);
+
+/** Each type once, in order. */
+export function typesOf(node: PackedNode): number[] {
+  const types: number[] = [];
+  for (let at = 0; at < node.length; at += RECORD_HEADER_BYTES + node.readUInt16BE(at + 8)) {
+    const type = node.readUInt16BE(at);
+    if (type !== types.at(-1)) types.push(type);
+  }
+  return types;
+}
+
 /** The records' data are views of `node`, not copies. */
 export function unpackNode(node: PackedNode): NodeRecord[] {
   const records: NodeRecord[] = [];

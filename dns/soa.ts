@@ -1,5 +1,6 @@
 import { type Name, NameError, nameFromLabels, nameToWire, parseName } from './name.js';
 import { nameEnd, uintBytes, wireLabels } from './record-fields.js';
+import { type NodeRecord, Type } from './record.js';
 
 export interface Soa {
   readonly primary: Name;
@@ -40,3 +41,10 @@ export function mailboxName(address: string): Name {
   if (at === 0) throw new NameError('the address has nothing before its @');
   return parseName(nameFromLabels([address.slice(0, at)]).slice(0, -1), parseName(address.slice(at + 1)));
 }
+
+/** The record with this serial, if it is an SOA. */
+export const withSerial = <R extends NodeRecord>(record: R, serial: number): R =>
+  record.type === Type.SOA ? { ...record, data: soaData({ ...readSoa(record.data), serial }) } : record;
+
+/** How long a negative answer is cached (RFC 2308 §3). */
+export const negativeTtl = ({ ttl, data }: NodeRecord): number => Math.min(ttl, data.readUInt32BE(data.length - 4));

@@ -1,6 +1,6 @@
 /** The NSEC and NSEC3 records that prove what a zone does not have (RFC 4035 §3.1.3, RFC 5155 §7.2). */
 import { chainKey, ownerOf } from '../../dns/chain-key.js';
-import { nsec3Label } from '../../dns/dnssec.js';
+import { nsec3Key } from '../../dns/dnssec.js';
 import { keyToWire, type NameKey } from '../../dns/name.js';
 import { unpackNode } from '../../dns/node.js';
 import { type NodeRecord, Type } from '../../dns/record.js';
@@ -29,7 +29,7 @@ export class Denial {
   /** Lists the types of a name that exists. With NSEC, an empty non-terminal gets the link that covers it. */
   typesAt(name: NameKey): Link {
     const { apex } = this.zone;
-    const link = this.zone.link(chainKey(apex, this.hashed ? `${apex}${nsec3Label(name)}\0` : name));
+    const link = this.zone.link(chainKey(apex, this.hashed ? apex + nsec3Key(name) : name));
     if (!link) throw new Error('the zone has no NSEC or NSEC3 chain');
     const records = unpackNode(Buffer.from(link.node)).sort((a, b) => b.type - a.type);
     return { owner: keyToWire(ownerOf(apex, link.key)).toString('latin1'), records };

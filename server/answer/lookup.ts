@@ -1,6 +1,7 @@
 import { MAX_NAME_BYTES, type NameKey } from '../../dns/name.js';
 import { unpackNode } from '../../dns/node.js';
 import { CLASS_IN, type NodeRecord, Type } from '../../dns/record.js';
+import { negativeTtl } from '../../dns/soa.js';
 import { wireAncestor, wireKey, type WireName } from '../../dns/wire-name.js';
 import { Rcode } from '../../dns/wire.js';
 import type { ZoneView, ZoneViews } from '../zone-view.js';
@@ -85,8 +86,7 @@ function deny(search: Search, name: WireName, key: NameKey, encloser?: NameKey):
   const records = rrsetOf(search, apexRecords(zone), Type.SOA);
   const [soa] = records;
   if (!soa) throw new Error('the zone has no SOA record');
-  // RFC 2308 §3: the lesser of the SOA's TTL and its last field.
-  const ttl = Math.min(soa.ttl, soa.data.readUInt32BE(soa.data.length - 4));
+  const ttl = negativeTtl(soa);
   const owner = wireAncestor(name, key, zone.apex.length);
   outcome.authority.unshift({ owner, records: records.map(({ type, data }) => ({ type, ttl, data })) });
   if (denial) addProof(search, ...(encloser === undefined ? [denial.typesAt(key)] : denial.noName(key, encloser)));

@@ -3,13 +3,18 @@ import { type Name, type NameKey, nameKey } from '../../dns/name.js';
 import { type PackedNode, packNode, unpackNode } from '../../dns/node.js';
 import { Type } from '../../dns/record.js';
 import { isNewerSerial, nextSerial } from '../../dns/serial.js';
-import { readSoa, soaData } from '../../dns/soa.js';
+import { readSoa, withSerial } from '../../dns/soa.js';
 import { NodeSigner, refreshTime } from '../../zone-tools/dnssec/node-signer.js';
 import { NO_NODES } from '../../zone-tools/dnssec/ordered-nodes.js';
-import { type NodeChanges, signChanges, withKeys, withoutSignatures } from '../../zone-tools/dnssec/sign-zone.js';
-import { SignatureQueue } from '../../zone-tools/dnssec/signature-queue.js';
+import {
+  type NodeChange,
+  type NodeChanges,
+  signChanges,
+  withKeys,
+  withoutSignatures,
+} from '../../zone-tools/dnssec/sign-zone.js';
 import type { Signing } from '../../zone-tools/dnssec/signing.js';
-import { storeVersion, type ZoneVersion } from '../store/commit.js';
+import { storeNodes, type ZoneVersion } from '../store/commit.js';
 import type { StoredZone, ZoneDatabase } from '../store/database.js';
 import { StoredNodes } from '../store/stored-nodes.js';
 import { SignatureRefresh } from './signature-refresh.js';
@@ -31,12 +36,12 @@ function serialOf(apex: PackedNode): number {
   return soa ? readSoa(soa.data).serial : 0;
 }
 
-const withSerial = (apex: PackedNode, serial: number): PackedNode =>
-  packNode(
-    unpackNode(apex).map((record) =>
-      record.type === Type.SOA ? { ...record, data: soaData({ ...readSoa(record.data), serial }) } : record,
-    ),
-  );
+const apexWith = (apex: PackedNode, serial: number): PackedNode =>
+  packNode(unpackNode(apex).map((record) => withSerial(record, serial)));
+
+function* inKeyOrder(changes: NodeChanges): Generator<NodeChange> {
+  for (const key of [...changes.keys()].sort()) yield [key, changes.get(key)];
+}
 
 /** Turns edits of one zone, and the ageing of its signatures, into stored versions. After a failure, make a new one. */
 export class ZoneWriter {
@@ -72,12 +77,11 @@ export class ZoneWriter {
     const top = signing ? withKeys(apex, this.#top, signing) : this.#top;
 
     const changes = this.#differences(edit, last, signing !== undefined);
-    const queue = new SignatureQueue();
-    const signer = signing && new NodeSigner(apex, signing, now, queue);
+    const signer = signing && new NodeSigner(apex, signing, now);
     const refresh =
       signer && last?.signed ? this.#refresh.take(this.#nodes, last.signed, signing, signer, now, SLICE) : [];
     const oldTop = last && this.#nodes.get(apex);
-    const same = oldTop && last.domain === domain && withoutSignatures(oldTop).equals(withSerial(top, last.serial));
+    const same = oldTop && last.domain === domain && withoutSignatures(oldTop).equals(apexWith(top, last.serial));
 
     let version: ZoneVersion | undefined;
     let signed = last?.signed;
@@ -88,14 +92,15 @@ export class ZoneWriter {
         floor !== undefined && (!stored || isNewerSerial(floor, stored.serial)) ? floor : stored?.serial,
         now,
       );
-      changes.set(apex, withSerial(top, serial));
+      changes.set(apex, apexWith(top, serial));
       const nodes = signer
         ? signChanges(apex, last ? this.#nodes : NO_NODES, changes, refresh, signing, signer)
-        : changes;
-      queue.finish();
+        : inKeyOrder(changes);
+      // A first version is stored while it is signed. Any other is signed from what is stored.
+      const { names, ...history } = storeNodes(this.database, this.name, serial, last ? [...nodes] : nodes, now);
       signed = signer && this.#refresh.settle(signed, signing, signer, now);
-      const names = storeVersion(this.database, this.name, { domain, serial, signed }, nodes, now);
-      version = { zone: this.name, serial, names, signatures: signer && queue.count };
+      this.database.zones.putSync(this.name, { domain, serial, signed, ...history });
+      version = { zone: this.name, serial, names, signatures: signer?.count };
     } else if (
       signer &&
       signed &&

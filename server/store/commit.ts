@@ -2,10 +2,10 @@ import { isChainKey, ownerOf } from '../../dns/chain-key.js';
 import { type Name, nameKey } from '../../dns/name.js';
 import { type PackedNode, unpackNode } from '../../dns/node.js';
 import { Type } from '../../dns/record.js';
-import type { NodeChanges } from '../../zone-tools/dnssec/sign-zone.js';
+import type { NodeChange } from '../../zone-tools/dnssec/sign-zone.js';
 import type { StoredZone, ZoneDatabase } from './database.js';
 import { appendJournal, clearJournal, Difference } from './journal.js';
-import { updateSegments, writeSegments } from './segments.js';
+import { SegmentWriter, updateSegments } from './segments.js';
 import { StoredNodes } from './stored-nodes.js';
 
 export interface ZoneVersion {
@@ -19,43 +19,40 @@ export interface ZoneVersion {
 
 const textTtl = (node: PackedNode): number => unpackNode(node).find(({ type }) => type === Type.TXT)?.ttl ?? 0;
 
-/** Call inside a write transaction. Stores a version's nodes, serial and journal entry; returns how many names changed. */
-export function storeVersion(
+/**
+ * Call inside a write transaction. Stores a version's nodes and journal entry, and returns how many names changed and
+ * what the zone's own entry is to say of its past. In a first version, `changes` are stretches in key order that do not
+ * overlap. That order also lets LMDB fill its pages, and touch each once.
+ */
+export function storeNodes(
   database: ZoneDatabase,
   name: Name,
-  zone: Pick<StoredZone, 'domain' | 'serial' | 'signed'>,
-  changes: NodeChanges,
+  serial: number,
+  changes: Iterable<NodeChange>,
   now: number,
-): number {
+): Pick<StoredZone, 'journal' | 'cachedUntil'> & { names: number } {
   const apex = nameKey(name);
   const nodes = new StoredNodes(database.nodes, apex);
   const last = database.zones.get(name);
   const difference = last && !last.removed ? new Difference() : undefined;
+  const segments = new SegmentWriter(database, apex);
   let cachedUntil = last?.cachedUntil;
   let names = 0;
-  // In key order LMDB fills its pages, and touches each once.
-  const keys = [...changes.keys()].sort();
   const changed: string[] = [];
-  for (const key of keys) {
-    const [old, node] = [difference && nodes.get(key), changes.get(key)];
+  for (const [key, node] of changes) {
+    const old = difference && nodes.get(key);
     if (old && node ? old.equals(node) : old === node) continue;
     nodes.set(key, node);
-    changed.push(key);
-    if (old && node && textTtl(node) < textTtl(old)) cachedUntil = Math.max(cachedUntil ?? 0, now + textTtl(old));
-    difference?.note(ownerOf(apex, key), old, node);
-    if (key !== apex && !isChainKey(apex, key)) names++;
+    if (key.length > apex.length && !isChainKey(apex, key)) names++;
+    if (difference) {
+      changed.push(key);
+      if (old && node && textTtl(node) < textTtl(old)) cachedUntil = Math.max(cachedUntil ?? 0, now + textTtl(old));
+      difference.note(ownerOf(apex, key), old, node);
+    } else if (node) segments.add(key, node);
   }
-  if (difference) updateSegments(database, apex, changed);
-  else
-    writeSegments(
-      database,
-      apex,
-      apex,
-      keys.map((key) => [key, changes.get(key)]),
-    );
-  const journal = last && appendJournal(database, apex, last, difference?.toEntry(zone.serial));
-  database.zones.putSync(name, { ...zone, journal, cachedUntil });
-  return names;
+  segments.endStretch();
+  updateSegments(database, apex, changed.sort());
+  return { names, journal: last && appendJournal(database, apex, last, difference?.toEntry(serial)), cachedUntil };
 }
 
 /** Call inside a write transaction. Returns the zones that it removed. */

@@ -43,30 +43,54 @@ export function* readRuns(database: ZoneDatabase, apex: NameKey, transaction: Tr
   }
 }
 
-/** Writes the segments of one stretch of the zone. A short last one joins the one before, or edits would leave crumbs. */
-export function writeSegments(
-  database: ZoneDatabase,
-  apex: NameKey,
-  start: string,
-  nodes: Iterable<readonly [string, PackedNode | undefined]>,
-): void {
-  const segments = new StoredNodes(database.segments, apex);
-  const writer = new RunWriter(apex);
-  let full: { key: string; runs: RecordRun[] } | undefined;
-  let first = start;
-  for (const [key, node] of nodes) {
-    if (!node || key === apex) continue;
-    if (writer.bytes >= RUN_BYTES) {
-      if (full) segments.set(full.key, packRuns(full.runs));
-      full = { key: first, runs: writer.take() };
-      first = key;
-    }
-    writer.add(ownerOf(apex, key), node);
+/** Writes the segments of stretches of a zone. A key that is lower than the one before starts another stretch. */
+export class SegmentWriter {
+  readonly #segments: StoredNodes;
+  readonly #writer: RunWriter;
+  #full: { key: string; runs: RecordRun[] } | undefined;
+  /** The key of the segment that is being filled. */
+  #first: string | undefined;
+  #last = '';
+
+  constructor(
+    database: ZoneDatabase,
+    private readonly apex: NameKey,
+    start?: string,
+  ) {
+    this.#first = start;
+    this.#segments = new StoredNodes(database.segments, apex);
+    this.#writer = new RunWriter(apex);
   }
-  if (full && writer.bytes < RUN_BYTES / 2) full.runs.push(...writer.take());
-  if (full) segments.set(full.key, packRuns(full.runs));
-  const rest = writer.take();
-  segments.set(first, rest.length > 0 ? packRuns(rest) : undefined);
+
+  add(key: string, node: PackedNode): void {
+    if (key.length === this.apex.length) return;
+    if (key < this.#last) this.endStretch();
+    this.#last = key;
+    if (this.#first !== undefined && this.#writer.bytes >= RUN_BYTES) this.#endSegment(this.#first);
+    this.#first ??= key;
+    this.#writer.add(ownerOf(this.apex, key), node);
+  }
+
+  /** A short last segment joins the one before, or edits would leave crumbs. */
+  endStretch(): void {
+    if (this.#full && this.#writer.bytes < RUN_BYTES / 2) this.#full.runs.push(...this.#writer.take());
+    else if (this.#first !== undefined) this.#endSegment(this.#first);
+    this.#storeFull();
+    this.#first = undefined;
+    this.#last = '';
+  }
+
+  #endSegment(key: string): void {
+    this.#storeFull();
+    this.#full = { key, runs: this.#writer.take() };
+    this.#first = undefined;
+  }
+
+  #storeFull(): void {
+    const full = this.#full;
+    if (full) this.#segments.set(full.key, full.runs.length > 0 ? packRuns(full.runs) : undefined);
+    this.#full = undefined;
+  }
 }
 
 /** Call inside a write transaction, once the nodes at `keys`, which are in order, have changed. */
@@ -78,6 +102,8 @@ export function updateSegments(database: ZoneDatabase, apex: NameKey, keys: read
     if (key === apex || end === undefined || key < end) continue;
     const start = segments.before(`${key}\0`) ?? apex;
     end = segments.after(key);
-    writeSegments(database, apex, start, [...nodes.entries(start, end)]);
+    const writer = new SegmentWriter(database, apex, start);
+    for (const [each, node] of [...nodes.entries(start, end)]) writer.add(each, node);
+    writer.endStretch();
   }
 }

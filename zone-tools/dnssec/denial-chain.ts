@@ -1,66 +1,100 @@
-import { chainEnd, chainKey, type ChainKey, isChainKey, ownerOf } from '../../dns/chain-key.js';
-import { NSEC3_HASH_BYTES, NSEC3_PARAMETERS, nsec3Hash, nsec3Label } from '../../dns/dnssec.js';
+import { chainEnd, chainKey, type ChainKey, isChainKey } from '../../dns/chain-key.js';
+import { NSEC3_HASH_BYTES, NSEC3_PARAMETERS, nsec3Key, writeNsec3Hash } from '../../dns/dnssec.js';
 import { keyToWire, type NameKey } from '../../dns/name.js';
-import { type PackedNode, unpackNode } from '../../dns/node.js';
+import { type PackedNode, packNode, RECORD_HEADER_BYTES, unpackNode } from '../../dns/node.js';
 import { typeBitmap } from '../../dns/record-fields-dnssec.js';
 import { nameEnd } from '../../dns/record-fields.js';
-import { type NodeRecord, Type } from '../../dns/record.js';
+import { Type } from '../../dns/record.js';
 import { DraftOrder, type OrderedNodes } from './ordered-nodes.js';
 import type { Signing } from './signing.js';
 
 const NSEC3_HEAD = Buffer.concat([NSEC3_PARAMETERS, Buffer.from([NSEC3_HASH_BYTES])]);
 
+/** A chain key without the part that all of a zone's have. It is short, so a whole chain sorts fast. */
+type Tail = string;
+
+interface Link {
+  readonly tail: Tail;
+  /** Undefined if the link goes. */
+  readonly bitmap: Buffer | undefined;
+}
+
 /** The changes to one zone's NSEC or NSEC3 chain. Only the links next to a name that comes or goes are touched. */
 export class DenialChain {
-  /** By link: its type bitmap, or undefined if it goes. */
-  readonly #links = new Map<ChainKey, Buffer | undefined>();
-  readonly #bitmaps = new Map<string, Buffer>();
+  /** Of two with one tail, the later counts. */
+  #links: Link[] = [];
+  readonly #bitmaps = new Map<number | string, Buffer>();
+  /** By bitmap: an NSEC3 record with zeros for its next hash. */
+  readonly #blanks = new Map<Buffer, PackedNode>();
+  readonly #prefix: string;
 
   constructor(
     private readonly apex: NameKey,
     private readonly base: OrderedNodes,
     private readonly denial: Signing['denial'],
     private readonly ttl: number,
-  ) {}
+  ) {
+    this.#prefix = chainKey(apex, apex);
+  }
 
   /** `types` is undefined for a name that the zone does not have, and empty for an empty non-terminal. */
   set(name: NameKey, types: readonly number[] | undefined, signed: boolean): void {
     const hashed = this.denial === 'nsec3';
-    const key = chainKey(this.apex, hashed ? `${this.apex}${nsec3Label(name)}\0` : name);
-    if (!types || (!hashed && types.length === 0)) {
-      this.remove(key);
-      return;
-    }
-    const all = hashed ? (signed ? [...types, Type.RRSIG] : types) : [...types, Type.RRSIG, Type.NSEC];
-    const id = all.join();
-    const bitmap = this.#bitmaps.get(id) ?? typeBitmap([...all]);
-    this.#bitmaps.set(id, bitmap);
-    this.#links.set(key, bitmap);
+    const tail = hashed ? nsec3Key(name) : name.slice(this.apex.length);
+    const linked = types && (hashed || types.length > 0);
+    this.#links.push({ tail, bitmap: linked ? this.#bitmapOf(types, signed) : undefined });
   }
 
   remove(key: ChainKey): void {
-    this.#links.set(key, undefined);
+    this.#links.push({ tail: key.slice(this.#prefix.length), bitmap: undefined });
   }
 
-  /** Each link that may differ, with its record, or undefined if it goes. */
-  *changes(): Generator<[ChainKey, NodeRecord | undefined]> {
-    const { apex, base } = this;
+  /** In order: each link that may differ, with its record, or undefined if it goes. */
+  changes(): Iterable<[ChainKey, PackedNode | undefined]> {
     const links = this.#links;
-    const added = [...links.keys()].filter((key) => links.get(key) && !base.get(key)).sort();
+    this.#links = [];
+    return isChainKey(this.apex, this.base.after(this.apex) ?? '') ? this.#amend(links) : this.#create(links);
+  }
+
+  *#create(links: Link[]): Generator<[ChainKey, PackedNode]> {
+    const sorted = links
+      .sort((a, b) => (a.tail < b.tail ? -1 : a.tail === b.tail ? 0 : 1))
+      .filter(({ tail, bitmap }, index) => bitmap && links[index + 1]?.tail !== tail);
+    for (let index = 0; index < sorted.length; index++) {
+      const [{ tail, bitmap }, next] = [sorted[index] as Link, sorted[(index + 1) % sorted.length] as Link];
+      yield [this.#prefix + tail, this.#record(next.tail, bitmap as Buffer)];
+    }
+  }
+
+  *#amend(changed: readonly Link[]): Generator<[ChainKey, PackedNode | undefined]> {
+    const { apex, base } = this;
+    const links = new Map(changed.map(({ tail, bitmap }) => [this.#prefix + tail, bitmap]));
+    const added = [...links.keys()].filter((key) => links.get(key) && !base.get(key));
     const removed = new Set([...links.keys()].filter((key) => !links.get(key) && base.get(key)));
     const order = new DraftOrder(base, added, removed);
     const inChain = (key: string | undefined): ChainKey | undefined =>
       key !== undefined && isChainKey(apex, key) ? key : undefined;
 
-    for (const key of base.after(apex) === undefined ? [] : [...added, ...removed]) {
+    for (const key of [...added, ...removed]) {
       const previous = inChain(order.before(key)) ?? inChain(order.before(chainEnd(apex)));
       if (previous !== undefined && !links.has(previous)) links.set(previous, this.#storedBitmap(base.get(previous)));
     }
-    for (const key of links.size === added.length ? added : links.keys()) {
+    for (const key of [...links.keys()].sort()) {
       const bitmap = links.get(key);
-      if (bitmap) yield [key, this.#record(inChain(order.after(key)) ?? order.after(apex) ?? key, bitmap)];
+      const next = bitmap && (inChain(order.after(key)) ?? order.after(apex) ?? key);
+      if (next !== undefined && bitmap) yield [key, this.#record(next.slice(this.#prefix.length), bitmap)];
       else if (removed.has(key)) yield [key, undefined];
     }
+  }
+
+  #bitmapOf(types: readonly number[], signed: boolean): Buffer {
+    const id = types.length === 1 && signed ? (types[0] as number) : `${signed} ${types.join()}`;
+    let bitmap = this.#bitmaps.get(id);
+    if (!bitmap) {
+      const own = this.denial === 'nsec' ? [Type.RRSIG, Type.NSEC] : signed ? [Type.RRSIG] : [];
+      this.#bitmaps.set(id, (bitmap = typeBitmap([...types, ...own])));
+    }
+    return bitmap;
   }
 
   #storedBitmap(node: PackedNode | undefined): Buffer | undefined {
@@ -68,14 +102,18 @@ export class DenialChain {
     return link?.data.subarray(link.type === Type.NSEC3 ? NSEC3_HEAD.length + NSEC3_HASH_BYTES : nameEnd(link.data, 0));
   }
 
-  #record(next: ChainKey, bitmap: Buffer): NodeRecord {
+  #record(next: Tail, bitmap: Buffer): PackedNode {
     const { apex, ttl } = this;
     if (this.denial === 'nsec')
-      return { type: Type.NSEC, ttl, data: Buffer.concat([keyToWire(ownerOf(apex, next)), bitmap]) };
-    return {
-      type: Type.NSEC3,
-      ttl,
-      data: Buffer.concat([NSEC3_HEAD, nsec3Hash(next.slice(apex.length + 1, -1)), bitmap]),
-    };
+      return packNode([{ type: Type.NSEC, ttl, data: Buffer.concat([keyToWire(apex + next), bitmap]) }]);
+    let blank = this.#blanks.get(bitmap);
+    if (!blank) {
+      const data = Buffer.concat([NSEC3_HEAD, Buffer.alloc(NSEC3_HASH_BYTES), bitmap]);
+      this.#blanks.set(bitmap, (blank = packNode([{ type: Type.NSEC3, ttl, data }])));
+    }
+    const node = Buffer.allocUnsafe(blank.length);
+    node.set(blank);
+    writeNsec3Hash(next, node, RECORD_HEADER_BYTES + NSEC3_HEAD.length);
+    return node;
   }
 }

@@ -1,8 +1,15 @@
-import { blankRrsig, keyTag, readRrsig, SIGNATURE_BYTES, signedBytes } from '../../dns/dnssec.js';
+import { blankRrsig, keyTag, readRrsig, SIGNATURE_BYTES, signBytes, signedBytes } from '../../dns/dnssec.js';
 import { keyToWire, type NameKey } from '../../dns/name.js';
-import { compareNodeRecords, type PackedNode, packNode, RECORD_HEADER_BYTES, unpackNode } from '../../dns/node.js';
+import {
+  compareNodeRecords,
+  isLoneRecord,
+  type PackedNode,
+  packNode,
+  RECORD_HEADER_BYTES,
+  unpackNode,
+} from '../../dns/node.js';
 import { type NodeRecord, Type } from '../../dns/record.js';
-import type { SignatureQueue } from './signature-queue.js';
+import { SignatureQueue } from './signature-queue.js';
 import type { Signing, SigningKey } from './signing.js';
 
 /** For validators whose clock is slow. */
@@ -22,23 +29,40 @@ const sameRrset = (a: readonly NodeRecord[], b: readonly NodeRecord[]): boolean 
 export const refreshTime = (expiration: number, { validity }: Pick<Signing, 'validity'>): number =>
   expiration - Math.floor(validity / 2);
 
+/** The bulk of a large zone. Their data holds no name to put in lower case, so a packed record is in canonical form. */
+const PLAIN_TYPES: readonly number[] = [Type.TXT, Type.NSEC, Type.NSEC3];
+
+/** An RRSIG with zeros for its signature. */
+interface Blank {
+  readonly record: NodeRecord;
+  readonly packed: PackedNode;
+  /** Its data before the signature. */
+  readonly head: Buffer;
+  readonly covered: number;
+  readonly labels: number;
+  readonly key: SigningKey;
+}
+
 /** Signs the RRsets of one name after another, and keeps each signature that is still good. */
 export class NodeSigner {
   /** The range of expiry times among the signatures that it made or kept. */
   earliest = Infinity;
   latest = 0;
+  /** How many signatures it made. */
+  count = 0;
+  readonly queue: SignatureQueue;
   readonly #signer: Buffer;
-  readonly #tags: Map<Buffer, number>;
   readonly #published: Set<number>;
+  /** The last one made at each step of the jitter, which the next name tends to need too. */
+  readonly #blanks: Blank[] = [];
 
   constructor(
     apex: NameKey,
     private readonly signing: Signing,
     private readonly now: number,
-    private readonly queue: SignatureQueue,
   ) {
+    this.queue = new SignatureQueue(signing.zsk.privateKey);
     this.#signer = keyToWire(apex);
-    this.#tags = new Map([signing.zsk, ...signing.ksks].map(({ dnskey }) => [dnskey, keyTag(dnskey)]));
     this.#published = new Set(signing.published.map(keyTag));
   }
 
@@ -50,16 +74,29 @@ export class NodeSigner {
     return refreshTime(expiration, signing) <= now || expiration > now + signing.validity ? 'stale' : 'good';
   }
 
-  /** The node is whole only after the queue has finished. `types` are the types to sign. */
-  sign(
-    owner: NameKey,
-    records: readonly NodeRecord[],
-    types: readonly number[],
-    old: PackedNode | undefined,
-  ): PackedNode {
-    const before = old ? unpackNode(old) : [];
+  /** Adds signatures of the given types to an unsigned node. The result is whole once it has passed the queue. */
+  sign(owner: NameKey, content: PackedNode, types: readonly number[], old: PackedNode | undefined): PackedNode {
+    const [type = 0] = types;
+    return !old && PLAIN_TYPES.includes(type) && isLoneRecord(content)
+      ? this.#signPlain(owner, content, type)
+      : this.#signRrsets(owner, unpackNode(content), types, old ? unpackNode(old) : []);
+  }
+
+  /** What `#signRrsets` gives, in a quarter of the time. */
+  #signPlain(owner: NameKey, content: PackedNode, type: number): PackedNode {
+    const { packed, head } = this.#blank(owner, type, content.readUInt32BE(4), this.signing.zsk);
+    const node = Buffer.allocUnsafe(content.length + packed.length);
+    const at = type < Type.RRSIG ? content.length : 0;
+    node.set(packed, at);
+    node.set(content, at === 0 ? packed.length : 0);
+    this.queue.add([head, keyToWire(owner), content], node, at + packed.length - SIGNATURE_BYTES);
+    this.count++;
+    return node;
+  }
+
+  #signRrsets(owner: NameKey, records: NodeRecord[], types: readonly number[], before: NodeRecord[]): PackedNode {
     const all = [...records];
-    const blanks: { record: NodeRecord; rrset: NodeRecord[]; key: SigningKey }[] = [];
+    const messages = new Map<NodeRecord, Buffer>();
     for (const type of types) {
       const rrset = records.filter((record) => record.type === type);
       const unchanged = sameRrset(
@@ -74,37 +111,39 @@ export class NodeSigner {
         : [];
       const byKsk = KEY_TYPES.includes(type);
       for (const key of byKsk ? this.signing.ksks : [this.signing.zsk]) {
-        const tag = this.#tags.get(key.dnskey) ?? 0;
         // A signature by the last zone-signing key stays until it is due, so a rollover re-signs nothing early.
-        const kept = good.find(({ data }) => !byKsk || readRrsig(data).tag === tag);
-        const record = kept ?? this.#blank(owner, type, rrset[0]?.ttl ?? 0, key, tag);
-        if (!kept) blanks.push({ record, rrset, key });
-        all.push(record);
-        const expiration = record.data.readUInt32BE(8);
-        this.earliest = Math.min(this.earliest, expiration);
-        this.latest = Math.max(this.latest, expiration);
+        const kept = good.find(({ data }) => !byKsk || readRrsig(data).tag === keyTag(key.dnskey));
+        if (kept) {
+          this.#note(readRrsig(kept.data).expiration);
+          all.push(kept);
+          continue;
+        }
+        const { record, head } = this.#blank(owner, type, rrset[0]?.ttl ?? 0, key);
+        const message = signedBytes(head, keyToWire(owner), rrset);
+        this.count++;
+        if (!byKsk) messages.set(record, message);
+        all.push(byKsk ? { ...record, data: Buffer.concat([head, signBytes(key.privateKey, message)]) } : record);
       }
     }
 
     const node = packNode(all.sort(compareNodeRecords));
-    const wire = blanks.length > 0 ? keyToWire(owner) : this.#signer;
     let end = 0;
     for (const record of all) {
       end += RECORD_HEADER_BYTES + record.data.length;
-      const blank = blanks.find((each) => each.record === record);
-      if (blank)
-        this.queue.add(blank.key.privateKey, signedBytes(record.data, wire, blank.rrset), {
-          target: node,
-          offset: end - SIGNATURE_BYTES,
-        });
+      const message = messages.get(record);
+      if (message) this.queue.add([message], node, end - SIGNATURE_BYTES);
     }
     return node;
   }
 
-  #blank(owner: NameKey, covered: number, ttl: number, key: SigningKey, tag: number): NodeRecord {
+  #note(expiration: number): void {
+    this.earliest = Math.min(this.earliest, expiration);
+    this.latest = Math.max(this.latest, expiration);
+  }
+
+  #blank(owner: NameKey, covered: number, ttl: number, key: SigningKey): Blank {
     const { now, signing } = this;
     const step = Math.max(1, Math.floor(signing.validity / GRID_STEPS));
-    const spread = Math.max(1, Math.floor(signing.validity / 8 / step));
     let jitter = 0;
     let labels = owner.endsWith('\0*\0') ? -1 : 0;
     for (let index = 0; index < owner.length; index++) {
@@ -112,16 +151,16 @@ export class NodeSigner {
       jitter = (jitter * 31 + code) & 0xfffff;
       if (code === 0) labels++;
     }
-    const expiration = (Math.floor((now + signing.validity) / step) - (jitter % spread)) * step;
-    const fields = {
-      covered,
-      algorithm: key.dnskey.readUInt8(3),
-      labels,
-      ttl,
-      expiration,
-      inception: now - BACKDATE_SECONDS,
-      tag,
-    };
-    return { type: Type.RRSIG, ttl, data: blankRrsig(fields, this.#signer) };
+    jitter %= Math.max(1, Math.floor(signing.validity / 8 / step));
+    const last = this.#blanks[jitter];
+    if (last?.covered === covered && last.labels === labels && last.record.ttl === ttl && last.key === key) return last;
+
+    const expiration = (Math.floor((now + signing.validity) / step) - jitter) * step;
+    this.#note(expiration);
+    const [algorithm, tag] = [key.dnskey.readUInt8(3), keyTag(key.dnskey)];
+    const fields = { covered, algorithm, labels, ttl, expiration, inception: now - BACKDATE_SECONDS, tag };
+    const record = { type: Type.RRSIG, ttl, data: blankRrsig(fields, this.#signer) };
+    const head = record.data.subarray(0, -SIGNATURE_BYTES);
+    return (this.#blanks[jitter] = { record, packed: packNode([record]), head, covered, labels, key });
   }
 }

@@ -1,8 +1,9 @@
 import { isChainKey, ownerOf } from '../../dns/chain-key.js';
 import { dsData, NSEC3_PARAMETERS } from '../../dns/dnssec.js';
 import { type NameKey, parentKey } from '../../dns/name.js';
-import { type PackedNode, packNode, unpackNode } from '../../dns/node.js';
+import { type PackedNode, packNode, typesOf, unpackNode } from '../../dns/node.js';
 import { type NodeRecord, Type } from '../../dns/record.js';
+import { negativeTtl } from '../../dns/soa.js';
 import { DenialChain } from './denial-chain.js';
 import { isSignature, type NodeSigner } from './node-signer.js';
 import { DraftOrder, type OrderedNodes } from './ordered-nodes.js';
@@ -10,8 +11,8 @@ import type { Signing } from './signing.js';
 
 /** By name or chain key; undefined removes. */
 export type NodeChanges = Map<string, PackedNode | undefined>;
+export type NodeChange = readonly [key: string, node: PackedNode | undefined];
 
-const typesOf = (records: readonly NodeRecord[]): number[] => [...new Set(records.map(({ type }) => type))];
 const contentOf = (node: PackedNode | undefined): NodeRecord[] =>
   node ? unpackNode(node).filter((record) => !isSignature(record)) : [];
 
@@ -32,9 +33,9 @@ export function withKeys(apex: NameKey, node: PackedNode, { published, parent, d
 }
 
 /** RFC 9077: as long as a negative answer is cached. */
-function denialTtl(apex: readonly NodeRecord[]): number | undefined {
+function denialTtl(apex: readonly NodeRecord[]): number {
   const soa = apex.find(({ type }) => type === Type.SOA);
-  return soa && Math.min(soa.ttl, soa.data.readUInt32BE(soa.data.length - 4));
+  return soa ? negativeTtl(soa) : 0;
 }
 
 const diverts = (records: readonly NodeRecord[], isApex: boolean): boolean =>
@@ -60,18 +61,18 @@ function touchesAll(apex: NameKey, base: OrderedNodes, changes: NodeChanges): bo
 
 /**
  * Signs a change to a zone. `changes` holds unsigned nodes, the apex's from `withKeys`, and is used up. `refresh` names
- * other nodes whose signatures are due. The result is whole once the signer's queue has finished.
+ * other nodes whose signatures are due. Yields the names in order, then the chain in order, then those of `refresh`.
+ * `base` must not change before the end.
  */
 export function signChanges(
   apex: NameKey,
   base: OrderedNodes,
   changes: NodeChanges,
-  refresh: Iterable<string>,
+  refresh: readonly string[],
   signing: Signing,
   signer: NodeSigner,
-): NodeChanges {
-  const unsigned = (key: NameKey): NodeRecord[] => contentOf(changes.has(key) ? changes.get(key) : base.get(key));
-  const chain = new DenialChain(apex, base, signing.denial, denialTtl(unsigned(apex)) ?? 0);
+): Iterable<NodeChange> {
+  const chain = new DenialChain(apex, base, signing.denial, denialTtl(contentOf(changes.get(apex) ?? base.get(apex))));
   if (touchesAll(apex, base, changes)) {
     for (const [key, node] of base.entries()) {
       if (isChainKey(apex, key)) chain.remove(key);
@@ -79,6 +80,37 @@ export function signChanges(
     }
   }
 
+  function* drafts(): Generator<NodeChange> {
+    const due = new Set(refresh.filter((key) => !changes.has(key)));
+    yield* signNames(apex, base, changes, chain, signer);
+    changes.clear();
+    for (const [key, link] of chain.changes()) {
+      if (due.size > 0) due.delete(key);
+      yield [key, link && signer.sign(ownerOf(apex, key), link, typesOf(link), base.get(key))];
+    }
+    for (const key of due) {
+      const node = base.get(key);
+      if (!node) continue;
+      const covered = new Set(
+        unpackNode(node)
+          .filter(isSignature)
+          .map(({ data }) => data.readUInt16BE()),
+      );
+      yield [key, signer.sign(ownerOf(apex, key), withoutSignatures(node), [...covered], node)];
+    }
+  }
+  return signer.queue.whenSigned(drafts(), 2 * changes.size + refresh.length);
+}
+
+/** Tells the chain of each name, and of the empty non-terminals that come or go with it. */
+function* signNames(
+  apex: NameKey,
+  base: OrderedNodes,
+  changes: NodeChanges,
+  chain: DenialChain,
+  signer: NodeSigner,
+): Generator<NodeChange> {
+  const unsigned = (key: NameKey): NodeRecord[] => contentOf(changes.has(key) ? changes.get(key) : base.get(key));
   const hides = new Map<NameKey, boolean>();
   /** Whether the zone has no authority below this name. Asked of ancestors only, which are few. */
   function hidesBelow(key: NameKey): boolean {
@@ -89,48 +121,35 @@ export function signChanges(
   }
   const isHidden = (key: NameKey): boolean => key !== apex && hidesBelow(parentKey(key));
 
-  const signed: NodeChanges = new Map();
+  const keys = [...changes.keys()].sort();
   const gaps = new Set<NameKey>();
-  for (const [key, node] of changes) {
-    for (let above = key; above !== apex && !gaps.has((above = parentKey(above)));) gaps.add(above);
-    if (!node || isHidden(key)) {
-      signed.set(key, node);
+  let sibling: { parent: NameKey; hidden: boolean } | undefined;
+  for (const key of keys) {
+    const parent = parentKey(key);
+    if (parent !== sibling?.parent) {
+      for (let above = key; above !== apex && !gaps.has((above = parentKey(above)));) gaps.add(above);
+      sibling = { parent, hidden: isHidden(key) };
+    }
+    const node = changes.get(key);
+    if (!node || sibling.hidden) {
       gaps.add(key);
+      yield [key, node];
       continue;
     }
-    const records = unpackNode(node);
-    const types = typesOf(records);
+    const types = typesOf(node);
     // At a delegation only the DS records are this zone's own (RFC 4035 §2.2).
-    const cut = key !== apex && types.includes(Type.NS);
+    const cut = types.includes(Type.NS) && key !== apex;
     const own = cut ? types.filter((type) => type === Type.DS) : types;
-    signed.set(key, signer.sign(key, records, own, base.get(key)));
     chain.set(key, cut ? [Type.NS, ...own] : types, own.length > 0);
+    yield [key, signer.sign(key, node, own, base.get(key))];
   }
 
   const empty = [...gaps].filter((key) => isHidden(key) || unsigned(key).length === 0);
-  if (empty.length > 0) {
-    const keys = [...changes.keys()];
-    const order = new DraftOrder(
-      base,
-      keys.filter((key) => changes.get(key)),
-      new Set(keys.filter((key) => !changes.get(key))),
-    );
-    for (const key of empty)
-      chain.set(key, !isHidden(key) && order.after(key)?.startsWith(key) ? [] : undefined, false);
-  }
-  changes.clear();
-  for (const [key, link] of chain.changes())
-    signed.set(key, link && signer.sign(ownerOf(apex, key), [link], [link.type], base.get(key)));
-
-  for (const key of refresh) {
-    const node = signed.has(key) ? undefined : base.get(key);
-    if (!node) continue;
-    const covered = new Set(
-      unpackNode(node)
-        .filter(isSignature)
-        .map(({ data }) => data.readUInt16BE()),
-    );
-    signed.set(key, signer.sign(ownerOf(apex, key), contentOf(node), [...covered], node));
-  }
-  return signed;
+  if (empty.length === 0) return;
+  const order = new DraftOrder(
+    base,
+    keys.filter((key) => changes.get(key)),
+    new Set(keys.filter((key) => !changes.get(key))),
+  );
+  for (const key of empty) chain.set(key, !isHidden(key) && order.after(key)?.startsWith(key) ? [] : undefined, false);
 }

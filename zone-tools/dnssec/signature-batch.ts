@@ -1,31 +1,37 @@
 import type { KeyObject } from 'node:crypto';
 import { SIGNATURE_BYTES, signBytes } from '../../dns/dnssec.js';
 
-/** Messages to sign with one key, in memory that threads share. Whichever thread claims it first signs it. */
+/** Messages to sign, in memory that threads share. Whichever thread claims it first signs it. */
 export interface SignatureBatch {
-  readonly key: KeyObject;
   readonly state: Int32Array;
-  readonly messages: Uint8Array;
-  readonly ends: readonly number[];
+  readonly ends: Int32Array;
   readonly signatures: Uint8Array;
+  readonly messages: Uint8Array;
 }
 
 export const BatchState = { open: 0, claimed: 1, done: 2 } as const;
 
-export function batchOf(key: KeyObject, all: readonly Buffer[]): SignatureBatch {
-  const bytes = all.reduce((sum, { length }) => sum + length, 0);
-  const shared = new SharedArrayBuffer(4 + bytes + all.length * SIGNATURE_BYTES);
-  const messages = new Uint8Array(shared, 4, bytes);
-  let end = 0;
-  const ends = all.map((message) => {
-    messages.set(message, end);
-    return (end += message.length);
-  });
-  return { key, state: new Int32Array(shared, 0, 1), messages, ends, signatures: new Uint8Array(shared, 4 + bytes) };
+/** `ends` says where each message ends in `bytes`. */
+export function batchOf(bytes: Buffer, ends: readonly number[]): SignatureBatch {
+  const { length } = ends;
+  // Shared memory is copied fast only at a multiple of eight.
+  const head = 8 + 8 * length;
+  const shared = new SharedArrayBuffer(head + length * SIGNATURE_BYTES + bytes.length);
+  const batch = {
+    state: new Int32Array(shared, 0, 1),
+    ends: new Int32Array(shared, 8, length),
+    signatures: new Uint8Array(shared, head, length * SIGNATURE_BYTES),
+    messages: new Uint8Array(shared, head + length * SIGNATURE_BYTES),
+  };
+  batch.ends.set(ends);
+  batch.messages.set(bytes);
+  return batch;
 }
 
+export const isSigned = ({ state }: SignatureBatch): boolean => Atomics.load(state, 0) === BatchState.done;
+
 /** Does nothing if another thread has the batch. */
-export function signBatch({ key, state, messages, ends, signatures }: SignatureBatch): void {
+export function signBatch(key: KeyObject, { state, messages, ends, signatures }: SignatureBatch): void {
   if (Atomics.compareExchange(state, 0, BatchState.open, BatchState.claimed) !== BatchState.open) return;
   ends.forEach((end, index) =>
     signatures.set(signBytes(key, messages.subarray(ends[index - 1] ?? 0, end)), index * SIGNATURE_BYTES),

@@ -1,78 +1,102 @@
 import type { KeyObject } from 'node:crypto';
 import { availableParallelism } from 'node:os';
 import { Worker } from 'node:worker_threads';
-import { SIGNATURE_BYTES, signBytes } from '../../dns/dnssec.js';
-import { batchOf, BatchState, type SignatureBatch, signBatch } from './signature-batch.js';
+import { SIGNATURE_BYTES } from '../../dns/dnssec.js';
+import { batchOf, BatchState, isSigned, type SignatureBatch, signBatch } from './signature-batch.js';
 
 const BATCH_SIZE = 256;
 /** Starting a thread costs about as much as this many signatures. */
-const THREADS_FROM = 1024;
-/** With more batches than this waiting, the thread that makes them signs too. That bounds the memory. */
-const MAX_WAITING = 256;
+const SIGNATURES_A_THREAD = 1024;
+/** Enough to keep a thread busy while the maker of the batches sorts a chain or waits for the disk. */
+const BATCHES_A_THREAD = 16;
 const STALL_MS = 60_000;
 
-/** Where a signature goes. */
-interface Slot {
-  readonly target: Buffer;
-  readonly offset: number;
+/** Messages, and where their signatures go. */
+class Orders {
+  readonly parts: Uint8Array[] = [];
+  readonly ends: number[] = [];
+  readonly targets: Buffer[] = [];
+  readonly offsets: number[] = [];
 }
 
-/** Makes signatures on every core, behind a synchronous interface. They are in place once `finish` returns. */
-export class SignatureQueue {
-  count = 0;
-  readonly #filling = new Map<KeyObject, { messages: Buffer[]; slots: Slot[] }>();
-  #waiting: { batch: SignatureBatch; slots: Slot[] }[] = [];
-  #workers: Worker[] | undefined;
-  #turn = 0;
+interface Waiting<T> {
+  readonly batch: SignatureBatch;
+  readonly targets: readonly Buffer[];
+  readonly offsets: readonly number[];
+  readonly items: readonly T[];
+}
 
-  add(key: KeyObject, message: Buffer, slot: Slot): void {
-    this.count++;
-    const open = this.#filling.get(key) ?? { messages: [], slots: [] };
-    this.#filling.set(key, open);
-    open.messages.push(message);
-    if (open.slots.push(slot) < BATCH_SIZE) return;
-    this.#filling.delete(key);
-    const batch = batchOf(key, open.messages);
-    this.#waiting.push({ batch, slots: open.slots });
-    if (this.count >= THREADS_FROM) this.#workers ??= this.#startWorkers();
-    const worker = this.#workers?.[this.#turn++ % this.#workers.length];
-    if (worker && this.#waiting.length <= MAX_WAITING) worker.postMessage(batch);
-    else signBatch(batch);
-    this.#collect();
+function startThreads(key: KeyObject, signatures: number): Worker[] {
+  const length = Math.min(availableParallelism() - 1, Math.floor(signatures / SIGNATURES_A_THREAD));
+  return Array.from({ length }, () => {
+    const worker = new Worker(new URL('signature-worker.js', import.meta.url), { workerData: key, execArgv: [] });
+    // The batches of a thread that cannot start stay open, and the caller's thread signs them.
+    worker.on('error', () => undefined).unref();
+    return worker;
+  });
+}
+
+/** Makes one key's signatures on every core, behind a synchronous interface. */
+export class SignatureQueue {
+  #orders = new Orders();
+
+  constructor(private readonly key: KeyObject) {}
+
+  /** Orders the signature of the joined `parts`, to be written into `target`. */
+  add(parts: readonly Uint8Array[], target: Buffer, offset: number): void {
+    const orders = this.#orders;
+    let end = orders.ends.at(-1) ?? 0;
+    for (const part of parts) {
+      orders.parts.push(part);
+      end += part.length;
+    }
+    orders.ends.push(end);
+    orders.targets.push(target);
+    orders.offsets.push(offset);
   }
 
-  finish(): void {
+  /**
+   * Yields each item once the signatures that its making ordered are in place. It reads ahead, so other threads sign
+   * while this one makes later items and uses earlier ones. `expected` is about the number of signatures.
+   */
+  *whenSigned<T>(source: Iterable<T>, expected: number): Generator<T> {
+    const threads = startThreads(this.key, expected);
+    const waiting: Waiting<T>[] = [];
+    let items: T[] = [];
     try {
-      for (const [key, { messages, slots }] of this.#filling) {
-        slots.forEach(({ target, offset }, index) => target.set(signBytes(key, messages[index] as Buffer), offset));
+      let turn = 0;
+      for (const item of source) {
+        if (items.push(item) < BATCH_SIZE) continue;
+        const next = this.#close(items);
+        items = [];
+        threads[turn++ % threads.length]?.postMessage(next.batch);
+        if (waiting.push(next) > BATCHES_A_THREAD * threads.length) yield* this.#takeFirst(waiting);
       }
-      this.#filling.clear();
-      for (const { batch } of this.#waiting.toReversed()) signBatch(batch);
-      for (const { batch } of this.#waiting) Atomics.wait(batch.state, 0, BatchState.claimed, STALL_MS);
-      this.#collect();
-      if (this.#waiting.length > 0) throw new Error('a signing thread has stalled');
+      waiting.push(this.#close(items));
+      while (waiting.length > 0) yield* this.#takeFirst(waiting);
     } finally {
-      for (const worker of this.#workers ?? []) void worker.terminate();
-      this.#workers = undefined;
+      for (const thread of threads) void thread.terminate();
     }
   }
 
-  #startWorkers(): Worker[] {
-    return Array.from({ length: availableParallelism() - 1 }, () => {
-      const worker = new Worker(new URL('signature-worker.js', import.meta.url), { execArgv: [] });
-      // The batches of a thread that cannot start stay open, and `finish` signs them.
-      worker.on('error', () => undefined).unref();
-      return worker;
-    });
+  #close<T>(items: readonly T[]): Waiting<T> {
+    const { parts, ends, targets, offsets } = this.#orders;
+    this.#orders = new Orders();
+    return { batch: batchOf(Buffer.concat(parts), ends), targets, offsets, items };
   }
 
-  #collect(): void {
-    this.#waiting = this.#waiting.filter(({ batch, slots }) => {
-      if (Atomics.load(batch.state, 0) !== BatchState.done) return true;
-      slots.forEach(({ target, offset }, index) =>
-        target.set(batch.signatures.subarray(index * SIGNATURE_BYTES, (index + 1) * SIGNATURE_BYTES), offset),
-      );
-      return false;
-    });
+  /** Signs later batches rather than wait for the first. */
+  #takeFirst<T>(waiting: Waiting<T>[]): readonly T[] {
+    const { batch, targets, offsets, items } = waiting[0] as Waiting<T>;
+    for (const other of waiting) if (!isSigned(batch)) signBatch(this.key, other.batch);
+    Atomics.wait(batch.state, 0, BatchState.claimed, STALL_MS);
+    if (!isSigned(batch)) throw new Error('a signing thread has stalled');
+    waiting.shift();
+    const { signatures } = batch;
+    for (let index = 0, from = 0; index < targets.length; index++) {
+      const [target, offset] = [targets[index] as Buffer, offsets[index] as number];
+      for (let at = offset; at < offset + SIGNATURE_BYTES; at++) target[at] = signatures[from++] as number;
+    }
+    return items;
   }
 }

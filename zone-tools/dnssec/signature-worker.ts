@@ -1,4 +1,5 @@
-import { parentPort } from 'node:worker_threads';
-import { signBatch } from './signature-batch.js';
+import type { KeyObject } from 'node:crypto';
+import { parentPort, workerData } from 'node:worker_threads';
+import { type SignatureBatch, signBatch } from './signature-batch.js';
 
-parentPort?.on('message', signBatch);
+parentPort?.on('message', (batch: SignatureBatch) => signBatch(workerData as KeyObject, batch));

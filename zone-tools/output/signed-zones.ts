@@ -2,13 +2,11 @@ import { join } from 'node:path';
 import { isChainKey } from '../../dns/chain-key.js';
 import { nameKey } from '../../dns/name.js';
 import { packNode, unpackNode } from '../../dns/node.js';
-import { Type } from '../../dns/record.js';
-import { readSoa, soaData } from '../../dns/soa.js';
+import { withSerial } from '../../dns/soa.js';
 import { isSignature, NodeSigner } from '../dnssec/node-signer.js';
 import { orderedNodes } from '../dnssec/ordered-nodes.js';
 import { dnssecOf } from '../dnssec/settings.js';
 import { type NodeChanges, signChanges, withKeys, withoutSignatures } from '../dnssec/sign-zone.js';
-import { SignatureQueue } from '../dnssec/signature-queue.js';
 import type { Signing } from '../dnssec/signing.js';
 import { noZoneKeys, type ZoneKeyring } from '../dnssec/zone-keyring.js';
 import { Failure } from '../failure.js';
@@ -31,15 +29,10 @@ function signedText(
   const nodes = parseSignedZone(apex, old ?? '');
   const groups = groupByName(zone.records);
   const top = groups.get(apex) ?? [];
-  const topWith = (serial: number): Buffer => {
-    const records = top.map((record) =>
-      record.type === Type.SOA ? { ...record, data: soaData({ ...readSoa(record.data), serial }) } : record,
-    );
-    return withKeys(apex, packNode(records), signing);
-  };
+  const topWith = (serial: number): Buffer =>
+    withKeys(apex, packNode(top.map((record) => withSerial(record, serial))), signing);
 
-  const queue = new SignatureQueue();
-  const signer = new NodeSigner(apex, signing, now, queue);
+  const signer = new NodeSigner(apex, signing, now);
   const changes: NodeChanges = new Map();
   const refresh: string[] = [];
   for (const [key, node] of nodes) {
@@ -57,8 +50,7 @@ function signedText(
 
   changes.set(apex, topWith(changed));
   const signed = signChanges(apex, orderedNodes(nodes), changes, refresh, signing, signer);
-  queue.finish();
-  for (const [key, node] of signed) {
+  for (const [key, node] of [...signed]) {
     if (node) nodes.set(key, node);
     else nodes.delete(key);
   }

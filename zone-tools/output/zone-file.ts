@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { formatRecord } from '../../dns/master-file-writer.js';
 import { type ResourceRecord, Type } from '../../dns/record.js';
 import { isNewerSerial } from '../../dns/serial.js';
-import { readSoa, soaData } from '../../dns/soa.js';
+import { readSoa, withSerial } from '../../dns/soa.js';
 import { Failure } from '../failure.js';
 import type { Zone } from '../zones/zone.js';
 import { type OutputFile, readOutput, ZONE_FILE_HEADER } from './files.js';
@@ -51,17 +51,16 @@ function exportZone(zone: Zone, options: ZoneFileOptions): OutputFile {
   const { apex, records } = zone;
   const name = `${apex}zone`;
   const soa = soaRecord(zone);
-  const fields = readSoa(soa.data);
   const body = records.flatMap((record) => (record === soa ? [] : `${formatRecord(record)}\n`)).join('');
-  const withSerial = (value: number): OutputFile => {
-    const line = formatRecord({ ...soa, data: soaData({ ...fields, serial: value }) });
+  const fileWith = (value: number): OutputFile => {
+    const line = formatRecord(withSerial(soa, value));
     return { name, text: `${ZONE_FILE_HEADER}\n$ORIGIN ${apex}\n${line}\n${body}` };
   };
 
   const old = options.out === undefined ? undefined : readOutput(options.out, name);
   const { idle, changed } = serialChoices(zone, old, options);
-  const same = withSerial(idle);
-  return idle === changed || same.text === old ? same : withSerial(changed);
+  const same = fileWith(idle);
+  return idle === changed || same.text === old ? same : fileWith(changed);
 }
 
 export const exportZones = (zones: readonly Zone[], options: ZoneFileOptions = {}): OutputFile[] =>

@@ -1,7 +1,8 @@
 import { generateKeyPairSync } from 'node:crypto';
+import { base32hexnopad } from '@scure/base';
 import { describe, expect, it, vi } from 'vitest';
 import { ownerOf } from '../../../dns/chain-key.js';
-import { dnskeyData, nsec3Hash, nsec3Label } from '../../../dns/dnssec.js';
+import { dnskeyData, nsec3Key } from '../../../dns/dnssec.js';
 import { formatRecord } from '../../../dns/master-file-writer.js';
 import { parseMasterFile } from '../../../dns/master-file.js';
 import { decodeMessage, encodeQuery, Rcode } from '../../../dns/message.js';
@@ -13,7 +14,6 @@ import { zonesFromTexts } from '../../../server/answer/memory-zone.js';
 import { NodeSigner } from '../../../zone-tools/dnssec/node-signer.js';
 import { NO_NODES } from '../../../zone-tools/dnssec/ordered-nodes.js';
 import { signChanges, withKeys } from '../../../zone-tools/dnssec/sign-zone.js';
-import { SignatureQueue } from '../../../zone-tools/dnssec/signature-queue.js';
 import { groupByName } from '../../../zone-tools/zones/zone.js';
 import { DAY, NOW } from '../../support/inventory.js';
 import { ZONES, zoneText } from '../example-zones.js';
@@ -29,9 +29,7 @@ function signed(text, denial) {
   const apex = nameKey(records[0].name);
   const nodes = new Map([...groupByName(records)].map(([name, node]) => [name, packNode(node)]));
   nodes.set(apex, withKeys(apex, nodes.get(apex), signing));
-  const queue = new SignatureQueue();
-  const result = signChanges(apex, NO_NODES, nodes, [], signing, new NodeSigner(apex, signing, NOW, queue));
-  queue.finish();
+  const result = signChanges(apex, NO_NODES, nodes, [], signing, new NodeSigner(apex, signing, NOW));
   return [...result]
     .flatMap(([name, node]) =>
       unpackNode(node ?? Buffer.alloc(0)).map((record) => ({ ...record, name: keyToName(ownerOf(apex, name)) })),
@@ -40,6 +38,7 @@ function signed(text, denial) {
     .join('');
 }
 
+const nsec3Label = (key) => nsec3Key(key).slice(0, -1);
 const full = (name) => (name === '@' ? 'example.com.' : `${name}.example.com.`);
 const short = (name) => name.replace(/\.?example\.com\.$/, '') || '@';
 const typeName = (type) => Object.keys(Type).find((name) => Type[name] === type);
@@ -49,7 +48,9 @@ const types = (records) =>
 
 /** `=name` wants the NSEC3 record of the name, and `~name` the one whose span holds its hash. */
 function proves(claim, { name, data }) {
-  const [hash, from] = [nsec3Label(nameKey(full(claim.slice(1)))), name.slice(0, 32)].map(nsec3Hash);
+  const [hash, from] = [nsec3Label(nameKey(full(claim.slice(1)))), name.slice(0, 32)].map((label) =>
+    Buffer.from(base32hexnopad.decode(label.toUpperCase())),
+  );
   if (claim.startsWith('=')) return hash.equals(from);
   const to = data.subarray(6, 26);
   const [after, before] = [hash.compare(from) > 0, hash.compare(to) < 0];
