@@ -4,6 +4,7 @@ import { packNode } from '../../dns/node.js';
 import { Type } from '../../dns/record.js';
 import { soaData } from '../../dns/soa.js';
 import { txtData } from '../../dns/txt.js';
+import { inKeyOrder } from '../../zone-tools/dnssec/node-changes.js';
 import type { ZoneEdit } from './zone-writer.js';
 
 /** RFC 9432 §4.1: a catalog is never queried, and names no real server. */
@@ -24,10 +25,10 @@ const memberLabel = (zone: Name): string => createHash('sha256').update(zone).di
 export function catalogEdit(apex: Name, members: readonly Name[]): ZoneEdit {
   const node = (name: string, ...records: [number, Buffer][]) =>
     [nameKey(name), packNode(records.map(([type, data]) => ({ type, ttl: 0, data })))] as const;
+  const [, top] = node(apex, [Type.SOA, SOA], [Type.NS, nameToWire(NOWHERE)]);
   const nodes = new Map([
-    node(apex, [Type.SOA, SOA], [Type.NS, nameToWire(NOWHERE)]),
     node(`version.${apex}`, [Type.TXT, txtData('2')]),
     ...members.map((zone) => node(`${memberLabel(zone)}.zones.${apex}`, [Type.PTR, nameToWire(zone)])),
   ]);
-  return { complete: true, nodes };
+  return { complete: true, top, below: inKeyOrder(nodes), size: nodes.size };
 }

@@ -1,9 +1,12 @@
 import { type NameKey, nameKey, parentKey } from '../../dns/name.js';
 import { type PackedNode, packNode } from '../../dns/node.js';
 import type { ResourceRecord } from '../../dns/record.js';
+import { inKeyOrder, type NodeChange, type NodeChanges, overlaid } from '../../zone-tools/dnssec/node-changes.js';
+import type { Domain } from '../../zone-tools/inventory/domain.js';
 import type { Touched } from '../../zone-tools/inventory/live-inventory.js';
-import { agentRecords } from '../../zone-tools/records/agent.js';
-import { type Moment, type TimedRecords, toResourceRecord } from '../../zone-tools/records/record.js';
+import type { Agent } from '../../zone-tools/inventory/model.js';
+import { agentRecords, managedKeys } from '../../zone-tools/records/agent.js';
+import { type Moment, type TextRecord, toResourceRecord } from '../../zone-tools/records/record.js';
 import { baseRecords } from '../../zone-tools/zones/apex.js';
 import type { ZoneOutline } from '../../zone-tools/zones/outline.js';
 import { tidyNode } from '../../zone-tools/zones/rrset.js';
@@ -11,10 +14,7 @@ import { groupByName } from '../../zone-tools/zones/zone.js';
 import { Timetable } from './timetable.js';
 import type { ZoneEdit } from './zone-writer.js';
 
-type Nodes = Map<NameKey, PackedNode | undefined>;
-
-const pack = (records: readonly ResourceRecord[] | undefined): PackedNode | undefined =>
-  records && packNode(tidyNode(records));
+const pack = (records: readonly ResourceRecord[]): PackedNode => packNode(tidyNode(records));
 
 const sameRecord = (a: ResourceRecord, b: ResourceRecord | undefined): boolean =>
   a.name === b?.name && a.type === b.type && a.ttl === b.ttl && a.data.equals(b.data);
@@ -42,7 +42,7 @@ export class ZoneTracker {
     return this.#expiries.earliest();
   }
 
-  /** Returns undefined if nothing can have changed since the last call. */
+  /** Returns undefined if nothing can have changed since the last call. Read the edit to its end before any other use. */
   edit(outline: ZoneOutline, touched: Touched | undefined, moment: Moment): ZoneEdit | undefined {
     const first = this.#outline === undefined;
     const reframed = this.#reframe(outline);
@@ -50,23 +50,35 @@ export class ZoneTracker {
     // Which agent a neighbour from the base file stands beside is not tracked, so such an edit redoes them all.
     const complete = first || touched === 'all' || reframed.some((key) => parentKey(key) === agents);
 
-    const nodes: Nodes = new Map();
-    for (const key of complete ? this.#frame.keys() : reframed) nodes.set(key, pack(this.#frame.get(key)));
+    const nodes: NodeChanges = new Map();
+    for (const key of complete ? this.#frame.keys() : reframed) nodes.set(key, this.#framed(key));
     if (complete) {
       this.#due = new Timetable();
       this.#expiries = new Timetable();
       this.#names.clear();
     }
-    if (outline.holdsAgents) {
-      const selectors = complete
-        ? outline.domain.agents.selectors()
-        : new Set([...(touched ?? []), ...this.#due.take(moment.now)]);
-      for (const selector of selectors) this.#compileAgent(outline, agents, selector, moment, nodes);
+    const { domain, holdsAgents } = outline;
+    /** Those that publish under their own name alone. They are compiled as the edit is read. */
+    const plain: Agent[] = [];
+    if (holdsAgents && complete) {
+      for (const agent of domain.agents.values()) {
+        if (managedKeys(domain, agent.selector, moment).every(({ selector }) => selector === agent.selector))
+          plain.push(agent);
+        else this.#compileAgent(domain, agents, agent.selector, moment, nodes);
+      }
+    } else if (holdsAgents) {
+      for (const selector of new Set([...(touched ?? []), ...this.#due.take(moment.now)]))
+        this.#compileAgent(domain, agents, selector, moment, nodes);
     }
     if (nodes.size === 0) return undefined;
     const apex = nameKey(outline.apex);
-    nodes.set(apex, pack(this.#frame.get(apex)));
-    return { complete, nodes };
+    nodes.delete(apex);
+    return {
+      complete,
+      top: pack(this.#frame.get(apex) ?? []),
+      below: overlaid(inKeyOrder(nodes), this.#compilePlain(domain, agents, plain, moment)),
+      size: nodes.size + plain.length,
+    };
   }
 
   /** Returns the names at which the frame changed. */
@@ -79,22 +91,41 @@ export class ZoneTracker {
     return [...keys].filter((key) => !sameRecords(oldFrame.get(key), this.#frame.get(key)));
   }
 
-  #compileAgent({ domain }: ZoneOutline, agents: NameKey, name: string, moment: Moment, nodes: Nodes): void {
-    const agent = domain.agents.get(name);
-    const { records, until, expires }: TimedRecords = agent
-      ? agentRecords(domain, agent, moment)
-      : { records: [], until: Infinity };
+  #framed(key: NameKey): PackedNode | undefined {
+    const records = this.#frame.get(key);
+    return records && pack(records);
+  }
+
+  #nodeWith(key: NameKey, record: TextRecord): PackedNode {
+    return pack([...(this.#frame.get(key) ?? []), toResourceRecord(record)]);
+  }
+
+  /** Also notes when they next change. */
+  #recordsOf(domain: Domain, name: string, agent: Agent | undefined, moment: Moment): readonly TextRecord[] {
+    const timed = agent && agentRecords(domain, agent, moment);
+    this.#due.set(name, timed?.until ?? Infinity);
+    this.#expiries.set(name, timed?.expires ?? Infinity);
+    return timed?.records ?? [];
+  }
+
+  *#compilePlain(domain: Domain, agents: NameKey, plain: Agent[], moment: Moment): Generator<NodeChange> {
+    for (const agent of plain.sort((a, b) => (a.selector < b.selector ? -1 : 1))) {
+      const record = this.#recordsOf(domain, agent.selector, agent, moment).at(-1);
+      const key = `${agents}${agent.selector}\0`;
+      if (record) yield [key, this.#nodeWith(key, record)];
+    }
+  }
+
+  #compileAgent(domain: Domain, agents: NameKey, name: string, moment: Moment, nodes: NodeChanges): void {
     const own = `${agents}${name}\0`;
     // Another agent may have taken over a name in this same edit.
-    for (const key of this.#names.get(name) ?? [own]) if (!nodes.has(key)) nodes.set(key, pack(this.#frame.get(key)));
-    const keys = records.map((record) => {
+    for (const key of this.#names.get(name) ?? [own]) if (!nodes.has(key)) nodes.set(key, this.#framed(key));
+    const keys = this.#recordsOf(domain, name, domain.agents.get(name), moment).map((record) => {
       const key = `${agents}${record.name.slice(0, record.name.indexOf('.'))}\0`;
-      nodes.set(key, pack([...(this.#frame.get(key) ?? []), toResourceRecord(record)]));
+      nodes.set(key, this.#nodeWith(key, record));
       return key;
     });
     if (keys.every((key) => key === own)) this.#names.delete(name);
     else this.#names.set(name, keys);
-    this.#due.set(name, until);
-    this.#expiries.set(name, expires ?? Infinity);
   }
 }

@@ -1,18 +1,12 @@
-import { isChainKey } from '../../dns/chain-key.js';
+import { chainEnd, isChainKey } from '../../dns/chain-key.js';
 import { type Name, type NameKey, nameKey } from '../../dns/name.js';
 import { type PackedNode, packNode, unpackNode } from '../../dns/node.js';
 import { Type } from '../../dns/record.js';
 import { isNewerSerial, nextSerial } from '../../dns/serial.js';
 import { readSoa, withSerial } from '../../dns/soa.js';
+import { inKeyOrder, type NodeChange, type NodeChanges, overlaid } from '../../zone-tools/dnssec/node-changes.js';
 import { NodeSigner, refreshTime } from '../../zone-tools/dnssec/node-signer.js';
-import { NO_NODES } from '../../zone-tools/dnssec/ordered-nodes.js';
-import {
-  type NodeChange,
-  type NodeChanges,
-  signChanges,
-  withKeys,
-  withoutSignatures,
-} from '../../zone-tools/dnssec/sign-zone.js';
+import { signChanges, signNewZone, withKeys, withoutSignatures } from '../../zone-tools/dnssec/sign-zone.js';
 import type { Signing } from '../../zone-tools/dnssec/signing.js';
 import { storeNodes, type ZoneVersion } from '../store/commit.js';
 import type { StoredZone, ZoneDatabase } from '../store/database.js';
@@ -21,10 +15,14 @@ import { SignatureRefresh } from './signature-refresh.js';
 
 /** What some names of one zone should hold, unsigned. They may hold it already. */
 export interface ZoneEdit {
-  /** Whether every name that `nodes` does not list is to go. */
+  /** Whether every name that `below` does not list is to go. */
   readonly complete: boolean;
-  /** Always has the apex, whose SOA holds a serial to stay above, or 0. `undefined` removes a name. It is used up. */
-  readonly nodes: NodeChanges;
+  /** The apex, whose SOA holds a serial to stay above, or 0. */
+  readonly top: PackedNode;
+  /** The other names, in key order. It can be read once. */
+  readonly below: Iterable<NodeChange>;
+  /** About how many those are. */
+  readonly size: number;
 }
 
 /** The most names that one version of a signed zone signs, so that a revocation never waits for long. */
@@ -38,10 +36,6 @@ function serialOf(apex: PackedNode): number {
 
 const apexWith = (apex: PackedNode, serial: number): PackedNode =>
   packNode(unpackNode(apex).map((record) => withSerial(record, serial)));
-
-function* inKeyOrder(changes: NodeChanges): Generator<NodeChange> {
-  for (const key of [...changes.keys()].sort()) yield [key, changes.get(key)];
-}
 
 /** Turns edits of one zone, and the ageing of its signatures, into stored versions. After a failure, make a new one. */
 export class ZoneWriter {
@@ -72,11 +66,11 @@ export class ZoneWriter {
     const apex = this.#apex;
     const stored = this.database.zones.get(this.name);
     const last = stored?.removed ? undefined : stored;
-    this.#top = edit?.nodes.get(apex) ?? this.#top;
-    if (!this.#top) throw new TypeError(`the edit of ${this.name} has no apex`);
+    this.#top = edit?.top ?? this.#top;
+    if (!this.#top) throw new TypeError(`the first version of ${this.name} has no edit`);
     const top = signing ? withKeys(apex, this.#top, signing) : this.#top;
 
-    const changes = this.#differences(edit, last, signing !== undefined);
+    const changes = last && this.#differences(edit, last, signing !== undefined);
     const signer = signing && new NodeSigner(apex, signing, now);
     const refresh =
       signer && last?.signed ? this.#refresh.take(this.#nodes, last.signed, signing, signer, now, SLICE) : [];
@@ -85,19 +79,23 @@ export class ZoneWriter {
 
     let version: ZoneVersion | undefined;
     let signed = last?.signed;
-    if (!same || changes.size + refresh.length > 0) {
+    if (!changes || !same || changes.size + refresh.length > 0) {
       // Secondaries may hold the base file's own serial, from before agentzone served the zone.
       const floor = serialOf(top) || undefined;
       const serial = nextSerial(
         floor !== undefined && (!stored || isNewerSerial(floor, stored.serial)) ? floor : stored?.serial,
         now,
       );
-      changes.set(apex, apexWith(top, serial));
-      const nodes = signer
-        ? signChanges(apex, last ? this.#nodes : NO_NODES, changes, refresh, signing, signer)
-        : inKeyOrder(changes);
-      // A first version is stored while it is signed. Any other is signed from what is stored.
-      const { names, ...history } = storeNodes(this.database, this.name, serial, last ? [...nodes] : nodes, now);
+      const content = { below: [], size: 0, ...edit, top: apexWith(top, serial) };
+      let nodes: Iterable<NodeChange>;
+      if (changes) {
+        changes.set(apex, content.top);
+        nodes = signer ? [...signChanges(apex, this.#nodes, changes, refresh, signing, signer)] : inKeyOrder(changes);
+      } else {
+        // A first version reads nothing from the store, so each name is compiled, signed and stored in one pass.
+        nodes = signer ? signNewZone(apex, content, signing, signer) : overlaid([[apex, content.top]], content.below);
+      }
+      const { names, ...history } = storeNodes(this.database, this.name, serial, nodes, now);
       signed = signer && this.#refresh.settle(signed, signing, signer, now);
       this.database.zones.putSync(this.name, { domain, serial, signed, ...history });
       version = { zone: this.name, serial, names, signatures: signer?.count };
@@ -115,23 +113,23 @@ export class ZoneWriter {
   }
 
   /** The names other than the apex that this version changes, unsigned. */
-  #differences(edit: ZoneEdit | undefined, last: StoredZone | undefined, signing: boolean): NodeChanges {
-    const changes: NodeChanges = edit?.nodes ?? new Map<string, undefined>();
-    const backlog = this.#backlog;
-    if (edit?.complete) backlog.clear();
-    for (const key of backlog.size > 0 ? changes.keys() : []) backlog.delete(key);
-    if (last && edit?.complete) {
-      for (const key of this.#nodes.keys())
-        if (!isChainKey(this.#apex, key) && !changes.has(key)) changes.set(key, undefined);
+  #differences(edit: ZoneEdit | undefined, last: StoredZone, signing: boolean): NodeChanges {
+    const changes: NodeChanges = new Map();
+    if (edit?.complete) this.#backlog.clear();
+    for (const [key, node] of overlaid(edit?.complete ? this.#removalOfAll() : [], edit?.below ?? [])) {
+      this.#backlog.delete(key);
+      const old = this.#nodes.get(key);
+      if (!(old && node ? (last.signed ? withoutSignatures(old) : old).equals(node) : old === node))
+        changes.set(key, node);
     }
-    for (const [key, node] of changes) {
-      const old = last && this.#nodes.get(key);
-      if (old && node ? (last.signed ? withoutSignatures(old) : old).equals(node) : old === node) changes.delete(key);
-    }
-    if (last?.signed && !signing) this.#unsign(changes);
+    if (last.signed && !signing) this.#unsign(changes);
     changes.delete(this.#apex);
-    if (last?.signed && signing) this.#slice(changes);
+    if (last.signed && signing) this.#slice(changes);
     return changes;
+  }
+
+  *#removalOfAll(): Generator<NodeChange> {
+    for (const key of this.#nodes.keys(chainEnd(this.#apex))) yield [key, undefined];
   }
 
   #slice(changes: NodeChanges): void {

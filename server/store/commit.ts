@@ -2,7 +2,7 @@ import { isChainKey, ownerOf } from '../../dns/chain-key.js';
 import { type Name, nameKey } from '../../dns/name.js';
 import { type PackedNode, unpackNode } from '../../dns/node.js';
 import { Type } from '../../dns/record.js';
-import type { NodeChange } from '../../zone-tools/dnssec/sign-zone.js';
+import type { NodeChange } from '../../zone-tools/dnssec/node-changes.js';
 import type { StoredZone, ZoneDatabase } from './database.js';
 import { appendJournal, clearJournal, Difference } from './journal.js';
 import { SegmentWriter, updateSegments } from './segments.js';

@@ -35,8 +35,9 @@ export class StoredNodes implements OrderedNodes {
     return this.#nearest({ start: nodeKey(this.apex, key), end: zoneRange(this.apex).end });
   }
 
-  keys(): Iterable<string> {
-    return this.table.getKeys({ ...zoneRange(this.apex), ...this.#read }).map((id) => this.#keyOf(id));
+  keys(start = this.apex): Iterable<string> {
+    const range = { start: nodeKey(this.apex, start), end: zoneRange(this.apex).end };
+    return this.table.getKeys({ ...range, ...this.#read }).map((id) => this.#keyOf(id));
   }
 
   /** From `start`, up to but without `end`. */

@@ -11,6 +11,7 @@ import { packNode, unpackNode } from '../../dns/node.js';
 import { ZoneWriter } from '../../server/publish/zone-writer.js';
 import { openZoneDatabase } from '../../server/store/database.js';
 import { StoredNodes } from '../../server/store/stored-nodes.js';
+import { inKeyOrder } from '../../zone-tools/dnssec/node-changes.js';
 import { groupByName } from '../../zone-tools/zones/zone.js';
 import { run } from '../interop/peers.js';
 import { describeWithPeers } from '../interop/with-peers.js';
@@ -43,7 +44,10 @@ function storedZone() {
   let writer = new ZoneWriter(database, 'example.com.');
   const editOf = (lines) => {
     const { records } = parseMasterFile(['$TTL 1h', TOP, ...lines].join('\n'), { origin: 'example.com.' });
-    return { complete: true, nodes: new Map([...groupByName(records)].map(([key, node]) => [key, packNode(node)])) };
+    const [[, top], ...below] = inKeyOrder(
+      new Map([...groupByName(records)].map(([key, node]) => [key, packNode(node)])),
+    );
+    return { complete: true, top, below, size: below.length };
   };
   return {
     restart: () => (writer = new ZoneWriter(database, 'example.com.')),

@@ -1,17 +1,15 @@
 import { isChainKey, ownerOf } from '../../dns/chain-key.js';
 import { dsData, NSEC3_PARAMETERS } from '../../dns/dnssec.js';
-import { type NameKey, parentKey } from '../../dns/name.js';
+import { type NameKey } from '../../dns/name.js';
 import { type PackedNode, packNode, typesOf, unpackNode } from '../../dns/node.js';
 import { type NodeRecord, Type } from '../../dns/record.js';
 import { negativeTtl } from '../../dns/soa.js';
 import { DenialChain } from './denial-chain.js';
+import { inKeyOrder, type NodeChange, type NodeChanges, overlaid } from './node-changes.js';
 import { isSignature, type NodeSigner } from './node-signer.js';
-import { DraftOrder, type OrderedNodes } from './ordered-nodes.js';
+import { NO_NODES, type OrderedNodes } from './ordered-nodes.js';
+import { diverts, signNames } from './sign-names.js';
 import type { Signing } from './signing.js';
-
-/** By name or chain key; undefined removes. */
-export type NodeChanges = Map<string, PackedNode | undefined>;
-export type NodeChange = readonly [key: string, node: PackedNode | undefined];
 
 const contentOf = (node: PackedNode | undefined): NodeRecord[] =>
   node ? unpackNode(node).filter((record) => !isSignature(record)) : [];
@@ -38,9 +36,6 @@ function denialTtl(apex: readonly NodeRecord[]): number {
   return soa ? negativeTtl(soa) : 0;
 }
 
-const diverts = (records: readonly NodeRecord[], isApex: boolean): boolean =>
-  records.some(({ type }) => type === Type.DNAME || (type === Type.NS && !isApex));
-
 /** Whether the changes reach beyond their own names and their neighbours in the chain. */
 function touchesAll(apex: NameKey, base: OrderedNodes, changes: NodeChanges): boolean {
   const [old, top] = [contentOf(base.get(apex)), contentOf(changes.get(apex) ?? base.get(apex))];
@@ -52,10 +47,9 @@ function touchesAll(apex: NameKey, base: OrderedNodes, changes: NodeChanges): bo
   )
     return true;
   // A delegation that comes or goes decides whether the names below it are signed.
+  const cuts = (key: NameKey, node: PackedNode | undefined): boolean => !!node && diverts(typesOf(node), key === apex);
   return [...changes].some(
-    ([key, node]) =>
-      diverts(contentOf(node), key === apex) !== diverts(contentOf(base.get(key)), key === apex) &&
-      base.after(key)?.startsWith(key),
+    ([key, node]) => cuts(key, node) !== cuts(key, base.get(key)) && base.after(key)?.startsWith(key),
   );
 }
 
@@ -82,8 +76,7 @@ export function signChanges(
 
   function* drafts(): Generator<NodeChange> {
     const due = new Set(refresh.filter((key) => !changes.has(key)));
-    yield* signNames(apex, base, changes, chain, signer);
-    changes.clear();
+    yield* signNames(base, inKeyOrder(changes), chain, signer);
     for (const [key, link] of chain.changes()) {
       if (due.size > 0) due.delete(key);
       yield [key, link && signer.sign(ownerOf(apex, key), link, typesOf(link), base.get(key))];
@@ -102,54 +95,18 @@ export function signChanges(
   return signer.queue.whenSigned(drafts(), 2 * changes.size + refresh.length);
 }
 
-/** Tells the chain of each name, and of the empty non-terminals that come or go with it. */
-function* signNames(
+/** Like `signChanges` for a zone with no past. `below` is in key order, and is read only as far as the result is. */
+export function signNewZone(
   apex: NameKey,
-  base: OrderedNodes,
-  changes: NodeChanges,
-  chain: DenialChain,
+  { top, below, size }: { top: PackedNode; below: Iterable<NodeChange>; size: number },
+  signing: Signing,
   signer: NodeSigner,
-): Generator<NodeChange> {
-  const unsigned = (key: NameKey): NodeRecord[] => contentOf(changes.has(key) ? changes.get(key) : base.get(key));
-  const hides = new Map<NameKey, boolean>();
-  /** Whether the zone has no authority below this name. Asked of ancestors only, which are few. */
-  function hidesBelow(key: NameKey): boolean {
-    const known =
-      hides.get(key) ?? (diverts(unsigned(key), key === apex) || (key !== apex && hidesBelow(parentKey(key))));
-    hides.set(key, known);
-    return known;
+): Iterable<NodeChange> {
+  const chain = new DenialChain(apex, NO_NODES, signing.denial, denialTtl(unpackNode(top)));
+  function* drafts(): Generator<NodeChange> {
+    yield* signNames(NO_NODES, overlaid([[apex, top]], below), chain, signer);
+    for (const [key, link] of chain.changes())
+      yield [key, link && signer.sign(ownerOf(apex, key), link, typesOf(link), undefined)];
   }
-  const isHidden = (key: NameKey): boolean => key !== apex && hidesBelow(parentKey(key));
-
-  const keys = [...changes.keys()].sort();
-  const gaps = new Set<NameKey>();
-  let sibling: { parent: NameKey; hidden: boolean } | undefined;
-  for (const key of keys) {
-    const parent = parentKey(key);
-    if (parent !== sibling?.parent) {
-      for (let above = key; above !== apex && !gaps.has((above = parentKey(above)));) gaps.add(above);
-      sibling = { parent, hidden: isHidden(key) };
-    }
-    const node = changes.get(key);
-    if (!node || sibling.hidden) {
-      gaps.add(key);
-      yield [key, node];
-      continue;
-    }
-    const types = typesOf(node);
-    // At a delegation only the DS records are this zone's own (RFC 4035 §2.2).
-    const cut = types.includes(Type.NS) && key !== apex;
-    const own = cut ? types.filter((type) => type === Type.DS) : types;
-    chain.set(key, cut ? [Type.NS, ...own] : types, own.length > 0);
-    yield [key, signer.sign(key, node, own, base.get(key))];
-  }
-
-  const empty = [...gaps].filter((key) => isHidden(key) || unsigned(key).length === 0);
-  if (empty.length === 0) return;
-  const order = new DraftOrder(
-    base,
-    keys.filter((key) => changes.get(key)),
-    new Set(keys.filter((key) => !changes.get(key))),
-  );
-  for (const key of empty) chain.set(key, !isHidden(key) && order.after(key)?.startsWith(key) ? [] : undefined, false);
+  return signer.queue.whenSigned(drafts(), 2 * size);
 }
