@@ -1,5 +1,8 @@
 #!/usr/bin/env node
 export {};
 
-const command = process.argv[2];
-await import(command === 'check' || command === 'revoke' ? '../quick/quick.js' : './all.js');
+/** See scripts/bundle.js. */
+const BUNDLES = new Map(Object.entries({ check: 'quick', revoke: 'quick', build: 'bulk', serve: 'bulk' }));
+
+const bundle = BUNDLES.get(process.argv[2] ?? '');
+await import(bundle ? `../${bundle}/${bundle}.js` : './all.js');

@@ -121,7 +121,11 @@ export class KeyKeeper {
     const entries = this.state.managed.get(domain.name)?.agents;
     const names = new Set(
       edited === 'all'
-        ? [...domain.agents.selectors(), ...(entries?.keys() ?? []), ...late]
+        ? [
+            ...[...domain.agents.values()].filter(isManaged).map(({ selector }) => selector),
+            ...(entries?.keys() ?? []),
+            ...late,
+          ]
         : [...(edited ?? []), ...late],
     );
     for (const name of names) if (!isManaged(domain.agents.get(name)) && !entries?.has(name)) names.delete(name);

@@ -178,10 +178,9 @@ export class Publisher {
     const starting = this.#now === -Infinity;
     return [...this.#inventory.domains.values()].flatMap((domain) => {
       const touched = starting ? 'all' : (changed.get(domain.name) ?? []);
-      return [...(touched === 'all' ? domain.agents.selectors() : touched)].flatMap((selector) => {
-        const agent = domain.agents.get(selector);
-        return agent ? checkAgentExpiry(domain, agent, now) : [];
-      });
+      const agents =
+        touched === 'all' ? [...domain.agents.values()] : [...touched].map((name) => domain.agents.get(name));
+      return agents.flatMap((agent) => (agent ? checkAgentExpiry(domain, agent, now) : []));
     });
   }
 

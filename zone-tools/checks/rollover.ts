@@ -79,7 +79,9 @@ export function checkListedDelay(domain: Domain, agent: EndpointAgent): Diagnost
 
 /** An agent called `bot-2` would share its name with a generation of the `overlap` agent `bot`. */
 export function checkGenerations(domain: Domain, agents: readonly (Agent | undefined)[]): Diagnostic[] {
-  const suspects = agents.some((agent) => overlaps(domain, agent)) ? [...domain.agents.values()] : agents;
+  const overlapping = agents.some((agent) => overlaps(domain, agent));
+  if (!overlapping && agents.filter(Boolean).length === domain.agents.size) return [];
+  const suspects = overlapping ? [...domain.agents.values()] : agents;
   return suspects.flatMap((agent) => {
     const other = agent && domain.agents.get(/^(.+)-\d+$/.exec(agent.selector)?.[1] ?? '');
     if (!agent || !other || !overlaps(domain, other)) return [];

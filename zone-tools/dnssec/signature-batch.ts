@@ -1,5 +1,5 @@
-import type { KeyObject } from 'node:crypto';
-import { SIGNATURE_BYTES, signBytes } from '../../dns/dnssec.js';
+import { SIGNATURE_BYTES } from '../../dns/dnssec.js';
+import type { BulkSigner } from './bulk-signer.js';
 
 /** Messages to sign, in memory that threads share. Whichever thread claims it first signs it. */
 export interface SignatureBatch {
@@ -30,12 +30,17 @@ export function batchOf(bytes: Buffer, ends: readonly number[]): SignatureBatch 
 
 export const isSigned = ({ state }: SignatureBatch): boolean => Atomics.load(state, 0) === BatchState.done;
 
-/** Does nothing if another thread has the batch. */
-export function signBatch(key: KeyObject, { state, messages, ends, signatures }: SignatureBatch): void {
+/** Does nothing if another thread has the batch. After a failure it is open again. */
+export function signBatch(signer: BulkSigner, { state, messages, ends, signatures }: SignatureBatch): void {
   if (Atomics.compareExchange(state, 0, BatchState.open, BatchState.claimed) !== BatchState.open) return;
-  ends.forEach((end, index) =>
-    signatures.set(signBytes(key, messages.subarray(ends[index - 1] ?? 0, end)), index * SIGNATURE_BYTES),
-  );
-  Atomics.store(state, 0, BatchState.done);
-  Atomics.notify(state, 0);
+  let outcome: number = BatchState.open;
+  try {
+    ends.forEach((end, index) =>
+      signatures.set(signer.sign(messages.subarray(ends[index - 1] ?? 0, end)), index * SIGNATURE_BYTES),
+    );
+    outcome = BatchState.done;
+  } finally {
+    Atomics.store(state, 0, outcome);
+    Atomics.notify(state, 0);
+  }
 }

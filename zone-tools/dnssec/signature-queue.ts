@@ -2,10 +2,11 @@ import type { KeyObject } from 'node:crypto';
 import { availableParallelism } from 'node:os';
 import { Worker } from 'node:worker_threads';
 import { SIGNATURE_BYTES } from '../../dns/dnssec.js';
+import { type BulkSigner, bulkSigner, plainSigner } from './bulk-signer.js';
 import { batchOf, BatchState, isSigned, type SignatureBatch, signBatch } from './signature-batch.js';
 
 const BATCH_SIZE = 256;
-/** Starting a thread costs about as much as this many signatures. */
+/** Starting a thread, or a `bulkSigner`, costs about as much as this many signatures. */
 const SIGNATURES_A_THREAD = 1024;
 /** Enough to keep a thread busy while the maker of the batches sorts a chain or waits for the disk. */
 const BATCHES_A_THREAD = 16;
@@ -36,6 +37,23 @@ function startThreads(key: KeyObject, signatures: number): Worker[] {
   });
 }
 
+/** Puts the first batch's signatures in place. Signs later batches rather than wait for it. */
+function takeFirst<T>(waiting: Waiting<T>[], signer: BulkSigner): readonly T[] {
+  const { batch, targets, offsets, items } = waiting[0] as Waiting<T>;
+  while (!isSigned(batch)) {
+    for (const other of waiting) if (!isSigned(batch)) signBatch(signer, other.batch);
+    if (Atomics.wait(batch.state, 0, BatchState.claimed, STALL_MS) === 'timed-out')
+      throw new Error('a signing thread has stalled');
+  }
+  waiting.shift();
+  const { signatures } = batch;
+  for (let index = 0, from = 0; index < targets.length; index++) {
+    const [target, offset] = [targets[index] as Buffer, offsets[index] as number];
+    for (let at = offset; at < offset + SIGNATURE_BYTES; at++) target[at] = signatures[from++] as number;
+  }
+  return items;
+}
+
 /** Makes one key's signatures on every core, behind a synchronous interface. */
 export class SignatureQueue {
   #orders = new Orders();
@@ -61,6 +79,7 @@ export class SignatureQueue {
    */
   *whenSigned<T>(source: Iterable<T>, expected: number): Generator<T> {
     const threads = startThreads(this.key, expected);
+    const signer = expected < SIGNATURES_A_THREAD ? plainSigner(this.key) : bulkSigner(this.key);
     const waiting: Waiting<T>[] = [];
     let items: T[] = [];
     try {
@@ -70,12 +89,13 @@ export class SignatureQueue {
         const next = this.#close(items);
         items = [];
         threads[turn++ % threads.length]?.postMessage(next.batch);
-        if (waiting.push(next) > BATCHES_A_THREAD * threads.length) yield* this.#takeFirst(waiting);
+        if (waiting.push(next) > BATCHES_A_THREAD * threads.length) yield* takeFirst(waiting, signer);
       }
       waiting.push(this.#close(items));
-      while (waiting.length > 0) yield* this.#takeFirst(waiting);
+      while (waiting.length > 0) yield* takeFirst(waiting, signer);
     } finally {
-      for (const thread of threads) void thread.terminate();
+      signer.close();
+      for (const thread of threads) thread.postMessage(null);
     }
   }
 
@@ -83,20 +103,5 @@ export class SignatureQueue {
     const { parts, ends, targets, offsets } = this.#orders;
     this.#orders = new Orders();
     return { batch: batchOf(Buffer.concat(parts), ends), targets, offsets, items };
-  }
-
-  /** Signs later batches rather than wait for the first. */
-  #takeFirst<T>(waiting: Waiting<T>[]): readonly T[] {
-    const { batch, targets, offsets, items } = waiting[0] as Waiting<T>;
-    for (const other of waiting) if (!isSigned(batch)) signBatch(this.key, other.batch);
-    Atomics.wait(batch.state, 0, BatchState.claimed, STALL_MS);
-    if (!isSigned(batch)) throw new Error('a signing thread has stalled');
-    waiting.shift();
-    const { signatures } = batch;
-    for (let index = 0, from = 0; index < targets.length; index++) {
-      const [target, offset] = [targets[index] as Buffer, offsets[index] as number];
-      for (let at = offset; at < offset + SIGNATURE_BYTES; at++) target[at] = signatures[from++] as number;
-    }
-    return items;
   }
 }

@@ -14,8 +14,8 @@ export class Report {
     text: string,
     readonly guessedEncoding: boolean,
   ) {
-    const lineEnd = /\r\n?|\n/g;
-    while (lineEnd.test(text)) this.#lineStarts.push(lineEnd.lastIndex);
+    const lines = text.includes('\r') ? text.replace(/\r(?!\n)/g, '\n') : text;
+    for (let start = 0; (start = lines.indexOf('\n', start) + 1) > 0;) this.#lineStarts.push(start);
   }
 
   place(offset: number): Place {

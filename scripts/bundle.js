@@ -1,0 +1,43 @@
+/**
+ * Bundles cli/quick.ts and cli/bulk.ts, each into a folder of dist/. Loading 300 modules one by one takes longer than
+ * `check` or `revoke` itself. A bundle shares no class with the rest of dist/, and one process runs only one of them.
+ */
+import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { build } from 'esbuild';
+
+/** By name: the files of its threads, which are looked for beside the code that starts them. */
+const BUNDLES = {
+  quick: [],
+  bulk: ['dist/server/publish/worker.js', 'dist/zone-tools/dnssec/signature-worker.js'],
+};
+
+function licenceOf(folder) {
+  const { name, version } = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
+  const licence = readdirSync(folder).find((file) => /^licen[cs]e/i.test(file));
+  return `${name} ${version}\n\n${readFileSync(join(folder, licence), 'utf8').trim()}\n`;
+}
+
+for (const [name, threads] of Object.entries(BUNDLES)) {
+  const outdir = `dist/${name}`;
+  rmSync(outdir, { recursive: true, force: true });
+  const { metafile } = await build({
+    entryPoints: [`dist/cli/${name}.js`, ...threads],
+    entryNames: '[name]',
+    outdir,
+    bundle: true,
+    splitting: true,
+    platform: 'node',
+    format: 'esm',
+    external: ['lmdb', 'pino', 'prom-client'],
+    alias: { 'string-width': './scripts/ascii-width.js' },
+    minifySyntax: name === 'quick',
+    // A server's stack traces stay readable.
+    minifyWhitespace: name === 'quick',
+    metafile: true,
+  });
+  const packages = new Set(
+    Object.keys(metafile.inputs).flatMap((path) => /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(path) ?? []),
+  );
+  writeFileSync(join(outdir, 'LICENSES.txt'), [...packages].sort().map(licenceOf).join('\n---\n\n'));
+}
