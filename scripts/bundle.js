@@ -6,10 +6,11 @@ import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { build } from 'esbuild';
 
+const SCOUT = 'dist/zone-tools/inventory/read/key-scout-worker.js';
 /** By name: the files of its threads, which are looked for beside the code that starts them. */
 const BUNDLES = {
-  quick: [],
-  bulk: ['dist/server/publish/worker.js', 'dist/zone-tools/dnssec/signature-worker.js'],
+  quick: [SCOUT],
+  bulk: [SCOUT, 'dist/server/publish/worker.js', 'dist/zone-tools/dnssec/signature-worker.js'],
 };
 
 function licenceOf(folder) {
@@ -21,12 +22,10 @@ function licenceOf(folder) {
 for (const [name, threads] of Object.entries(BUNDLES)) {
   const outdir = `dist/${name}`;
   rmSync(outdir, { recursive: true, force: true });
-  const { metafile } = await build({
-    entryPoints: [`dist/cli/${name}.js`, ...threads],
+  const options = {
     entryNames: '[name]',
     outdir,
     bundle: true,
-    splitting: true,
     platform: 'node',
     format: 'esm',
     external: ['lmdb', 'pino', 'prom-client'],
@@ -35,9 +34,12 @@ for (const [name, threads] of Object.entries(BUNDLES)) {
     // A server's stack traces stay readable.
     minifyWhitespace: name === 'quick',
     metafile: true,
-  });
-  const packages = new Set(
-    Object.keys(metafile.inputs).flatMap((path) => /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(path) ?? []),
-  );
+  };
+  const results = [
+    await build({ ...options, entryPoints: [`dist/cli/${name}.js`], splitting: true }),
+    await build({ ...options, entryPoints: threads }),
+  ];
+  const inputs = results.flatMap(({ metafile }) => Object.keys(metafile.inputs));
+  const packages = new Set(inputs.flatMap((path) => /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(path) ?? []));
   writeFileSync(join(outdir, 'LICENSES.txt'), [...packages].sort().map(licenceOf).join('\n---\n\n'));
 }

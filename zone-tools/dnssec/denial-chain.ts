@@ -10,7 +10,7 @@ import type { Signing } from './signing.js';
 
 const NSEC3_HEAD = Buffer.concat([NSEC3_PARAMETERS, Buffer.from([NSEC3_HASH_BYTES])]);
 
-/** A chain key without the part that all of a zone's have. It is short, so a whole chain sorts fast. */
+/** A chain key without the part that all of a zone's have. */
 type Tail = string;
 
 interface Link {
@@ -19,10 +19,13 @@ interface Link {
   readonly bitmap: Buffer | undefined;
 }
 
+/** By the first two bytes of their tails. Small lists sort within the processor's cache, and signing need not wait for all. */
+type Buckets = Map<number, Link[]>;
+
 /** The changes to one zone's NSEC or NSEC3 chain. Only the links next to a name that comes or goes are touched. */
 export class DenialChain {
   /** Of two with one tail, the later counts. */
-  #links: Link[] = [];
+  #links: Buckets = new Map();
   readonly #bitmaps = new Map<number | string, Buffer>();
   /** By bitmap: an NSEC3 record with zeros for its next hash. */
   readonly #blanks = new Map<Buffer, PackedNode>();
@@ -42,28 +45,44 @@ export class DenialChain {
     const hashed = this.denial === 'nsec3';
     const tail = hashed ? nsec3Key(name) : name.slice(this.apex.length);
     const linked = types && (hashed || types.length > 0);
-    this.#links.push({ tail, bitmap: linked ? this.#bitmapOf(types, signed) : undefined });
+    this.#add(tail, linked ? this.#bitmapOf(types, signed) : undefined);
   }
 
   remove(key: ChainKey): void {
-    this.#links.push({ tail: key.slice(this.#prefix.length), bitmap: undefined });
+    this.#add(key.slice(this.#prefix.length), undefined);
   }
 
   /** In order: each link that may differ, with its record, or undefined if it goes. */
   changes(): Iterable<[ChainKey, PackedNode | undefined]> {
     const links = this.#links;
-    this.#links = [];
-    return isChainKey(this.apex, this.base.after(this.apex) ?? '') ? this.#amend(links) : this.#create(links);
+    this.#links = new Map();
+    return isChainKey(this.apex, this.base.after(this.apex) ?? '')
+      ? this.#amend([...links.values()].flat())
+      : this.#create(links);
   }
 
-  *#create(links: Link[]): Generator<[ChainKey, PackedNode]> {
-    const sorted = links
-      .sort((a, b) => (a.tail < b.tail ? -1 : a.tail === b.tail ? 0 : 1))
-      .filter(({ tail, bitmap }, index) => bitmap && links[index + 1]?.tail !== tail);
-    for (let index = 0; index < sorted.length; index++) {
-      const [{ tail, bitmap }, next] = [sorted[index] as Link, sorted[(index + 1) % sorted.length] as Link];
-      yield [this.#prefix + tail, this.#record(next.tail, bitmap as Buffer)];
+  #add(tail: Tail, bitmap: Buffer | undefined): void {
+    const bucket = (tail.charCodeAt(0) << 8) | tail.charCodeAt(1);
+    if (!this.#links.get(bucket)?.push({ tail, bitmap })) this.#links.set(bucket, [{ tail, bitmap }]);
+  }
+
+  *#create(buckets: Buckets): Generator<[ChainKey, PackedNode]> {
+    let [first, last]: (Link | undefined)[] = [];
+    const joined = ({ tail, bitmap }: Link, next: Link): [ChainKey, PackedNode] => [
+      this.#prefix + tail,
+      this.#record(next.tail, bitmap as Buffer),
+    ];
+    for (const [, links] of [...buckets].sort(([a], [b]) => a - b)) {
+      links.sort((a, b) => (a.tail < b.tail ? -1 : a.tail === b.tail ? 0 : 1));
+      for (let index = 0; index < links.length; index++) {
+        const link = links[index] as Link;
+        if (!link.bitmap || links[index + 1]?.tail === link.tail) continue;
+        if (last) yield joined(last, link);
+        first ??= link;
+        last = link;
+      }
     }
+    if (first && last) yield joined(last, first);
   }
 
   *#amend(changed: readonly Link[]): Generator<[ChainKey, PackedNode | undefined]> {

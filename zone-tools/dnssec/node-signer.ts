@@ -16,6 +16,7 @@ import type { Signing, SigningKey } from './signing.js';
 const BACKDATE_SECONDS = 3600;
 /** Expiry times lie on a grid of this many steps a validity period, so that refreshes come in few, small groups. */
 const GRID_STEPS = 64;
+const ASTERISK = 0x2a;
 
 /** RFC 7344 §4.1 wants CDS and CDNSKEY signed by the key that the parent's DS names. */
 const KEY_TYPES: readonly number[] = [Type.DNSKEY, Type.CDS, Type.CDNSKEY];
@@ -78,23 +79,23 @@ export class NodeSigner {
   sign(owner: NameKey, content: PackedNode, types: readonly number[], old: PackedNode | undefined): PackedNode {
     const [type = 0] = types;
     return !old && PLAIN_TYPES.includes(type) && isLoneRecord(content)
-      ? this.#signPlain(owner, content, type)
-      : this.#signRrsets(owner, unpackNode(content), types, old ? unpackNode(old) : []);
+      ? this.#signPlain(keyToWire(owner), content, type)
+      : this.#signRrsets(keyToWire(owner), unpackNode(content), types, old ? unpackNode(old) : []);
   }
 
   /** What `#signRrsets` gives, in a quarter of the time. */
-  #signPlain(owner: NameKey, content: PackedNode, type: number): PackedNode {
+  #signPlain(owner: Buffer, content: PackedNode, type: number): PackedNode {
     const { packed, head } = this.#blank(owner, type, content.readUInt32BE(4), this.signing.zsk);
     const node = Buffer.allocUnsafe(content.length + packed.length);
     const at = type < Type.RRSIG ? content.length : 0;
     node.set(packed, at);
     node.set(content, at === 0 ? packed.length : 0);
-    this.queue.add([head, keyToWire(owner), content], node, at + packed.length - SIGNATURE_BYTES);
+    this.queue.add([head, owner, content], node, at + packed.length - SIGNATURE_BYTES);
     this.count++;
     return node;
   }
 
-  #signRrsets(owner: NameKey, records: NodeRecord[], types: readonly number[], before: NodeRecord[]): PackedNode {
+  #signRrsets(owner: Buffer, records: NodeRecord[], types: readonly number[], before: NodeRecord[]): PackedNode {
     const all = [...records];
     const messages = new Map<NodeRecord, Buffer>();
     for (const type of types) {
@@ -119,7 +120,7 @@ export class NodeSigner {
           continue;
         }
         const { record, head } = this.#blank(owner, type, rrset[0]?.ttl ?? 0, key);
-        const message = signedBytes(head, keyToWire(owner), rrset);
+        const message = signedBytes(head, owner, rrset);
         this.count++;
         if (!byKsk) messages.set(record, message);
         all.push(byKsk ? { ...record, data: Buffer.concat([head, signBytes(key.privateKey, message)]) } : record);
@@ -141,16 +142,13 @@ export class NodeSigner {
     this.latest = Math.max(this.latest, expiration);
   }
 
-  #blank(owner: NameKey, covered: number, ttl: number, key: SigningKey): Blank {
+  #blank(owner: Buffer, covered: number, ttl: number, key: SigningKey): Blank {
     const { now, signing } = this;
     const step = Math.max(1, Math.floor(signing.validity / GRID_STEPS));
+    let labels = owner[0] === 1 && owner[1] === ASTERISK ? -1 : 0;
+    for (let at = 0; owner[at]; at += (owner[at] as number) + 1) labels++;
     let jitter = 0;
-    let labels = owner.endsWith('\0*\0') ? -1 : 0;
-    for (let index = 0; index < owner.length; index++) {
-      const code = owner.charCodeAt(index);
-      jitter = (jitter * 31 + code) & 0xfffff;
-      if (code === 0) labels++;
-    }
+    for (let at = 0; at < owner.length; at++) jitter = (jitter * 31 + (owner[at] as number)) & 0xfffff;
     jitter %= Math.max(1, Math.floor(signing.validity / 8 / step));
     const last = this.#blanks[jitter];
     if (last?.covered === covered && last.labels === labels && last.record.ttl === ttl && last.key === key) return last;

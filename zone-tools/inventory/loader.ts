@@ -7,10 +7,14 @@ import type { Domain, Domains, Inventory } from './domain.js';
 import { findInventoryFiles, type Listing } from './find-files.js';
 import { type Merged, mergeDomain } from './merge.js';
 import type { DomainPart, InventoryFile } from './model.js';
+import { withKeyScout } from './read/key-scout.js';
 import { MAX_AGENTS, readInventoryFile } from './read/read-file.js';
 import { type ReadSource, readSource, type SourceFile } from './source-file.js';
 
 type Parts = [DomainPart, ...DomainPart[]];
+
+/** Bounds the work that is done before the limit on agents is looked at again. */
+const GROUP_BYTES = 2 ** 24;
 
 /** What the files now say, beside an earlier version. */
 export interface Reading {
@@ -42,6 +46,15 @@ function isCurrent(base: Base, path: string, read: ReadSource): boolean {
   }
 }
 
+function open(path: string, read: ReadSource): SourceFile | InventoryFile {
+  try {
+    return read(path);
+  } catch (error) {
+    if (!(error instanceof Failure)) throw error;
+    return { parts: [], diagnostics: [errorAt(startOf(path), error.code, error.message, error.remedy)] };
+  }
+}
+
 /** Reads an inventory again and again, and parses only the files whose content changed. */
 export class InventoryLoader {
   readonly #parsed = new Map<string, { digest: string; content: InventoryFile }>();
@@ -68,8 +81,7 @@ export class InventoryLoader {
     const unreadable = new Set<string>();
     const partsOf = new Map<string, Parts>();
     let agents = 0;
-    for (const path of files) {
-      const content = this.#open(path, read);
+    for (const [path, content] of this.#contents(files, read)) {
       diagnostics.push([...content.diagnostics]);
       if (content.diagnostics.some(isError)) unreadable.add(path);
       for (const part of content.parts) {
@@ -109,12 +121,22 @@ export class InventoryLoader {
     for (const path of this.#parsed.keys()) if (!kept.has(path)) this.#parsed.delete(path);
   }
 
-  #open(path: string, read: ReadSource): InventoryFile {
-    try {
-      return this.parse(read(path));
-    } catch (error) {
-      if (!(error instanceof Failure)) throw error;
-      return { parts: [], diagnostics: [errorAt(startOf(path), error.code, error.message, error.remedy)] };
+  /** Opens a group of files at a time, and parses them together. */
+  *#contents(files: readonly string[], read: ReadSource): Generator<readonly [string, InventoryFile]> {
+    for (let next = 0; next < files.length;) {
+      const group: [string, SourceFile | InventoryFile][] = [];
+      const unseen: Buffer[] = [];
+      for (let bytes = 0; bytes < GROUP_BYTES && next < files.length; next++) {
+        const path = files[next] as string;
+        const source = open(path, read);
+        group.push([path, source]);
+        if (!('bytes' in source) || this.#parsed.has(path)) continue;
+        unseen.push(source.bytes);
+        bytes += source.bytes.length;
+      }
+      yield* withKeyScout(unseen, () =>
+        group.map(([path, source]) => [path, 'bytes' in source ? this.parse(source) : source] as const),
+      );
     }
   }
 
