@@ -4,7 +4,7 @@ import type { Compilation } from '../records/compile.js';
 import { zoneOutlines } from '../zones/outline.js';
 import type { OutputFile } from './files.js';
 
-const EXPIRATION = /^\S+\s+\d+\s+IN\s+RRSIG\s+\S+ \d+ \d+ \d+ (\d{14}) /gm;
+const EXPIRATION = /\tRRSIG\t\S+ \d+ \d+ \d+ (\d{14}) /g;
 
 /** Read from the text, since a file that needed no signing keeps the signatures of earlier builds. */
 function earliestExpiration(text: string): number {

@@ -1,11 +1,14 @@
 /** The text of a signed zone, and the way back from that text to its nodes. */
 import { hash } from 'node:crypto';
+import { BoundedMap } from '../../dns/bounded-map.js';
 import { chainKey, isChainKey, ownerOf } from '../../dns/chain-key.js';
+import { SIGNATURE_BYTES } from '../../dns/dnssec.js';
 import { formatRecord } from '../../dns/master-file-writer.js';
 import { parseMasterFile } from '../../dns/master-file.js';
-import { keyToName, type NameKey, nameKey } from '../../dns/name.js';
+import { keyToName, type Name, type NameKey, nameKey } from '../../dns/name.js';
 import { type PackedNode, packNode, unpackNode } from '../../dns/node.js';
 import { type NodeRecord, Type } from '../../dns/record.js';
+import type { NodeChange } from '../dnssec/node-changes.js';
 import { ZONE_FILE_HEADER } from './files.js';
 
 /** The parser takes this many characters at a time, so that a large zone's records are never all objects at once. */
@@ -16,22 +19,42 @@ const HEAD_LENGTH = headOf('').length;
 
 export const isSignedFile = (text: string | undefined): boolean => /^\S+\s+\d+\s+IN\s+RRSIG\s/m.test(text ?? '');
 
-export function formatSignedZone(apex: NameKey, nodes: ReadonlyMap<string, PackedNode>): string {
-  // A link of the chain follows its owner's other records.
-  const places = [...nodes].map(([key, node]) => ({
-    place: isChainKey(apex, key) ? `${ownerOf(apex, key)}\0` : key,
-    key,
-    node,
-  }));
-  const blocks = places
-    .sort((a, b) => (a.place < b.place ? -1 : 1))
-    .map(({ key, node }) => {
-      const name = keyToName(ownerOf(apex, key));
-      const records = unpackNode(node);
-      if (key === apex) records.sort((a, b) => Number(b.type === Type.SOA) - Number(a.type === Type.SOA));
-      return records.map(({ type, ttl, data }) => formatRecord({ name, type, ttl, data })).join('\n');
+/** A zone's signatures differ in little but the signature itself, so the text before it is made once. */
+const signatureHeads = new BoundedMap<string, string>(256);
+
+function formatSignature(name: Name, record: NodeRecord): string {
+  const { ttl, data } = record;
+  const end = data.length - SIGNATURE_BYTES;
+  const [id, signature] = [`${ttl} ${data.toString('latin1', 0, end)}`, data.toString('base64', end)];
+  const head = signatureHeads.get(id);
+  if (head !== undefined) return name + head + signature;
+  const line = formatRecord({ ...record, name });
+  if (line.endsWith(` ${signature}`)) signatureHeads.set(id, line.slice(name.length, -signature.length));
+  return line;
+}
+
+/** `nodes` may come in any order. Each is formatted as it comes, so later ones can still be at the signer. */
+export function formatSignedZone(apex: NameKey, nodes: Iterable<NodeChange>): string {
+  const blocks: { place: string; text: string }[] = [];
+  for (const [key, node] of nodes) {
+    if (!node) continue;
+    const owner = ownerOf(apex, key);
+    const name = keyToName(owner);
+    const records = unpackNode(node);
+    if (key === apex) records.sort((a, b) => Number(b.type === Type.SOA) - Number(a.type === Type.SOA));
+    const lines = records.map((record) =>
+      record.type === Type.RRSIG
+        ? formatSignature(name, record)
+        : formatRecord({ name, type: record.type, ttl: record.ttl, data: record.data }),
+    );
+    // A link of the chain follows its owner's other records.
+    blocks.push({
+      place: isChainKey(apex, key) ? `${key.slice(apex.length + 1)}\0` : key.slice(apex.length),
+      text: lines.join('\n'),
     });
-  const body = [`$ORIGIN ${keyToName(apex)}`, ...blocks, ''].join('\n');
+  }
+  blocks.sort((a, b) => (a.place < b.place ? -1 : 1));
+  const body = [`$ORIGIN ${keyToName(apex)}`, ...blocks.map(({ text }) => text), ''].join('\n');
   return headOf(body) + body;
 }
 

@@ -2,21 +2,31 @@ import { join } from 'node:path';
 import { isChainKey } from '../../dns/chain-key.js';
 import { nameKey } from '../../dns/name.js';
 import { packNode, unpackNode } from '../../dns/node.js';
+import type { ResourceRecord } from '../../dns/record.js';
 import { withSerial } from '../../dns/soa.js';
 import { isSignature, NodeSigner } from '../dnssec/node-signer.js';
 import { orderedNodes } from '../dnssec/ordered-nodes.js';
 import { dnssecOf } from '../dnssec/settings.js';
-import type { NodeChanges } from '../dnssec/node-changes.js';
-import { signChanges, withKeys, withoutSignatures } from '../dnssec/sign-zone.js';
+import { type NodeChange, type NodeChanges, overlaid } from '../dnssec/node-changes.js';
+import { signChanges, signNewZone, withKeys, withoutSignatures } from '../dnssec/sign-zone.js';
 import type { Signing } from '../dnssec/signing.js';
 import { noZoneKeys, type ZoneKeyring } from '../dnssec/zone-keyring.js';
 import { Failure } from '../failure.js';
 import type { Compilation } from '../records/compile.js';
 import { zoneOutlines } from '../zones/outline.js';
-import { buildZones, groupByName, type Zone } from '../zones/zone.js';
+import { buildZones, type Zone } from '../zones/zone.js';
 import { type OutputFile, readOutput } from './files.js';
 import { formatSignedZone, isSignedFile, parseSignedZone } from './signed-file.js';
 import { exportZones, serialChoices, type ZoneFileOptions } from './zone-file.js';
+
+/** `records` are in canonical order. */
+function* packedNodes(records: readonly ResourceRecord[]): Generator<NodeChange> {
+  for (let start = 0, end = 0; start < records.length; start = end) {
+    const { name } = records[start] as ResourceRecord;
+    while (records[end]?.name === name) end++;
+    yield [nameKey(name), packNode(records.slice(start, end))];
+  }
+}
 
 /** Signs only what differs from the last file, or is due. If nothing does, the result is that file. */
 function signedText(
@@ -28,34 +38,34 @@ function signedText(
 ): string {
   const apex = nameKey(zone.apex);
   const nodes = parseSignedZone(apex, old ?? '');
-  const groups = groupByName(zone.records);
-  const top = groups.get(apex) ?? [];
+  const top = zone.records.filter(({ name }) => name === zone.apex);
   const topWith = (serial: number): Buffer =>
     withKeys(apex, packNode(top.map((record) => withSerial(record, serial))), signing);
-
+  const below = packedNodes(zone.records.slice(top.length));
   const signer = new NodeSigner(apex, signing, now);
+  const { idle, changed } = serialChoices(zone, old, options);
+  if (old === undefined || nodes.size === 0) {
+    const content = { top: topWith(changed), below, size: zone.records.length };
+    return formatSignedZone(apex, signNewZone(apex, content, signing, signer));
+  }
+
   const changes: NodeChanges = new Map();
   const refresh: string[] = [];
   for (const [key, node] of nodes) {
-    if (!isChainKey(apex, key) && !groups.has(key)) changes.set(key, undefined);
+    if (!isChainKey(apex, key)) changes.set(key, undefined);
     if (unpackNode(node).some((record) => isSignature(record) && signer.judge(record.data) !== 'good'))
       refresh.push(key);
   }
-  const { idle, changed } = serialChoices(zone, old, options);
-  for (const [key, records] of groups) {
-    const [node, before] = [key === apex ? topWith(idle) : packNode(records), nodes.get(key)];
-    if (!before || !withoutSignatures(before).equals(node)) changes.set(key, node);
+  for (const [key, node] of overlaid([[apex, topWith(idle)]], below)) {
+    const before = nodes.get(key);
+    if (before && node?.equals(withoutSignatures(before))) changes.delete(key);
+    else changes.set(key, node);
   }
-  groups.clear();
-  if (old !== undefined && changes.size + refresh.length === 0) return old;
+  if (changes.size + refresh.length === 0) return old;
 
   changes.set(apex, topWith(changed));
   const signed = signChanges(apex, orderedNodes(nodes), changes, refresh, signing, signer);
-  for (const [key, node] of [...signed]) {
-    if (node) nodes.set(key, node);
-    else nodes.delete(key);
-  }
-  return formatSignedZone(apex, nodes);
+  return formatSignedZone(apex, new Map([...nodes, ...signed]));
 }
 
 /** With `keys`, signs the zones whose domain asks for it. A signed file gives way to an unsigned one only after `dnssec disable`. */
