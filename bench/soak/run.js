@@ -15,6 +15,7 @@ import { megabytesOf } from './process-memory.js';
 import { seeded } from './random.js';
 import { printTable } from './report.js';
 import { LIFETIME, ROLLING_ZONE, Rollovers } from './rollovers.js';
+import { watchSteal } from './steal.js';
 import { checkTransfer, sameZone, startSecondary } from './transfers.js';
 
 const SECONDS = Number(process.env.SOAK_SECONDS ?? 600);
@@ -72,6 +73,7 @@ function everySecond() {
 }
 
 console.error(`Started in ${process.uptime().toFixed(0)} s; the load runs for ${SECONDS} s`);
+const stolen = watchSteal();
 const began = load.now();
 for (let elapsed = 0; elapsed < SECONDS && !server.ended && !knot.ended; await sleep(TICK_MS)) {
   elapsed = Math.min(SECONDS, (load.now() - began) / 1000);
@@ -165,6 +167,7 @@ const rows = [
     'under 25%',
     asked.stalledMs < SECONDS * 250,
   ],
+  ['CPU time stolen by the host of a virtual machine', `${(100 * stolen()).toFixed(1)}%`],
   ['Anonymous RSS, median of each fifth', sizes('memory')],
   [
     'Last fifth / third fifth',

@@ -66,7 +66,7 @@ export class ZoneTracker {
           plain.push(agent);
         else this.#compileAgent(domain, agents, agent.selector, moment, nodes);
       }
-    } else if (holdsAgents) {
+    } else if (holdsAgents && touched !== 'all') {
       for (const selector of new Set([...(touched ?? []), ...this.#due.take(moment.now)]))
         this.#compileAgent(domain, agents, selector, moment, nodes);
     }

@@ -6,23 +6,24 @@ import { isNewerSerial, nextSerial } from '../../dns/serial.js';
 import { readSoa, withSerial } from '../../dns/soa.js';
 import { inKeyOrder, type NodeChange, type NodeChanges, overlaid } from '../../zone-tools/dnssec/node-changes.js';
 import { NodeSigner, refreshTime } from '../../zone-tools/dnssec/node-signer.js';
-import { signChanges, signNewZone, withKeys, withoutSignatures } from '../../zone-tools/dnssec/sign-zone.js';
+import {
+  denialTtl,
+  signChanges,
+  signNewZone,
+  withKeys,
+  withoutSignatures,
+  type ZoneContent,
+} from '../../zone-tools/dnssec/sign-zone.js';
 import type { Signing } from '../../zone-tools/dnssec/signing.js';
 import { storeNodes, type ZoneVersion } from '../store/commit.js';
 import type { StoredZone, ZoneDatabase } from '../store/database.js';
 import { StoredNodes } from '../store/stored-nodes.js';
-import { SignatureRefresh } from './signature-refresh.js';
+import { type Round, SignatureRefresh } from './signature-refresh.js';
 
-/** What some names of one zone should hold, unsigned. They may hold it already. */
-export interface ZoneEdit {
+/** What some names of one zone should hold. They may hold it already. The SOA has a serial to stay above, or 0. */
+export interface ZoneEdit extends ZoneContent {
   /** Whether every name that `below` does not list is to go. */
   readonly complete: boolean;
-  /** The apex, whose SOA holds a serial to stay above, or 0. */
-  readonly top: PackedNode;
-  /** The other names, in key order. It can be read once. */
-  readonly below: Iterable<NodeChange>;
-  /** About how many those are. */
-  readonly size: number;
 }
 
 /** The most names that one version of a signed zone signs, so that a revocation never waits for long. */
@@ -71,9 +72,8 @@ export class ZoneWriter {
     const top = signing ? withKeys(apex, this.#top, signing) : this.#top;
 
     const changes = last && this.#differences(edit, last, signing !== undefined);
-    const signer = signing && new NodeSigner(apex, signing, now);
-    const refresh =
-      signer && last?.signed ? this.#refresh.take(this.#nodes, last.signed, signing, signer, now, SLICE) : [];
+    const round = signing && { signing, signer: new NodeSigner(apex, signing, now), linkTtl: denialTtl(top), now };
+    const refresh = round && last?.signed ? this.#refresh.take(this.#nodes, last.signed, round, SLICE) : [];
     const oldTop = last && this.#nodes.get(apex);
     const same = oldTop && last.domain === domain && withoutSignatures(oldTop).equals(apexWith(top, last.serial));
 
@@ -87,29 +87,30 @@ export class ZoneWriter {
         now,
       );
       const content = { below: [], size: 0, ...edit, top: apexWith(top, serial) };
-      let nodes: Iterable<NodeChange>;
-      if (changes) {
-        changes.set(apex, content.top);
-        nodes = signer ? [...signChanges(apex, this.#nodes, changes, refresh, signing, signer)] : inKeyOrder(changes);
-      } else {
-        // A first version reads nothing from the store, so each name is compiled, signed and stored in one pass.
-        nodes = signer ? signNewZone(apex, content, signing, signer) : overlaid([[apex, content.top]], content.below);
-      }
+      const nodes = changes ? this.#amended(content.top, changes, refresh, round) : this.#first(content, round);
       const { names, ...history } = storeNodes(this.database, this.name, serial, nodes, now);
-      signed = signer && this.#refresh.settle(signed, signing, signer, now);
+      signed = round && this.#refresh.settle(signed, round);
       this.database.zones.putSync(this.name, { domain, serial, signed, ...history });
-      version = { zone: this.name, serial, names, signatures: signer?.count };
-    } else if (
-      signer &&
-      signed &&
-      (signed.at > now || signed.validity !== signing.validity || refreshTime(signed.earliest, signing) <= now)
-    ) {
-      signed = this.#refresh.settle(signed, signing, signer, now);
+      version = { zone: this.name, serial, names, signatures: round?.signer.count };
+    } else if (round && this.#refresh.unsettled) {
+      signed = this.#refresh.settle(signed, round);
       this.database.zones.putSync(this.name, { ...last, signed });
     }
     const busy = this.#backlog.size > 0 || this.#refresh.busy;
     this.nextChange = !signing || !signed ? Infinity : busy ? now : refreshTime(signed.earliest, signing);
     return version;
+  }
+
+  /** A first version reads nothing from the store, so each name is compiled, signed and stored in one pass. */
+  #first(content: ZoneContent, round: Round | undefined): Iterable<NodeChange> {
+    if (round) return signNewZone(this.#apex, content, round.signing, round.signer);
+    return overlaid([[this.#apex, content.top]], content.below);
+  }
+
+  #amended(top: PackedNode, changes: NodeChanges, refresh: string[], round: Round | undefined): Iterable<NodeChange> {
+    changes.set(this.#apex, top);
+    if (!round) return inKeyOrder(changes);
+    return [...signChanges(this.#apex, this.#nodes, changes, refresh, round.signing, round.signer)];
   }
 
   /** The names other than the apex that this version changes, unsigned. */

@@ -26,6 +26,8 @@ export interface SignedZone {
   readonly validity: number;
   readonly tags: readonly number[];
   readonly at: number;
+  /** The TTL of the chain's links. Without it, as while a refresh is under way, a start looks at every signature. */
+  readonly linkTtl?: number;
 }
 
 export interface StoredZone {

@@ -7,7 +7,7 @@ import { Type } from '../../dns/record.js';
 import { PublisherRig } from '../server/publisher-rig.js';
 import { run as runPeer } from '../interop/peers.js';
 import { describeWithPeers } from '../interop/with-peers.js';
-import { cli } from '../support/cli.js';
+import { cli, serve } from '../support/cli.js';
 import { tempFolder, writeFiles } from '../support/folder.js';
 import { DAY } from '../support/inventory.js';
 import { inventory, manyAgents } from './inventories.js';
@@ -48,6 +48,27 @@ describe('DNSSEC commands', { timeout: 180_000 }, () => {
     await json('dnssec disable --ds-removed');
     await json('build --out out');
     expect(readFileSync(join(cwd, FILE), 'utf8')).not.toContain('RRSIG');
+  });
+
+  it('shows the first expiry of a signature as a metric, and the last as the bound of a replay', async () => {
+    const { cwd, json } = project(withDnssec(inventory(), '{ validity: 20d }'));
+    const server = await serve(join(cwd, 'zones'), ['--admin', '127.0.0.1:0']);
+    const { admin } = server.logs().find((line) => line.admin);
+    const secondsLeft = async () =>
+      Number(
+        /^agentzone_next_signature_expiry_seconds (\S+)/m.exec(
+          await (await fetch(`http://${admin}/metrics`)).text(),
+        )[1],
+      );
+    expect(await secondsLeft()).toBeGreaterThan(17 * DAY);
+    writeFiles(cwd, { 'zones/a.yaml': withDnssec(inventory(), '{ validity: 8d }') });
+    await server.waitFor(async () => (await secondsLeft()) <= 8 * DAY);
+    expect(await secondsLeft()).toBeGreaterThan(6.8 * DAY);
+    await server.stop();
+    // The signatures of the longer period are gone from the zone, but may have been saved.
+    const { replayUntil } = await json('revoke bot');
+    expect(replayUntil).toBeGreaterThan(NOW + 17 * DAY);
+    expect(replayUntil).toBeLessThanOrEqual(Date.now() / 1000 + 20 * DAY);
   });
 
   it("rolls the KSK once the parent's server has the new DS", async ({ onTestFinished }) => {

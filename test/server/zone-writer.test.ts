@@ -19,7 +19,7 @@ import { tempFolder } from '../support/folder.js';
 import { DAY } from '../support/inventory.js';
 
 const APEX = nameKey('example.com.');
-const TOP = '@ SOA ns.example.net. me 0 300 60 86400 300\n@ NS ns.example.net.';
+const topWith = (negativeTtl) => `@ SOA ns.example.net. me 0 300 60 86400 ${negativeTtl}\n@ NS ns.example.net.`;
 const NOW = Math.floor(Date.now() / 1000);
 
 function signingKey(role) {
@@ -42,8 +42,10 @@ function storedZone() {
   const database = openZoneDatabase(tempFolder());
   onTestFinished(() => database.root.close());
   let writer = new ZoneWriter(database, 'example.com.');
-  const editOf = (lines) => {
-    const { records } = parseMasterFile(['$TTL 1h', TOP, ...lines].join('\n'), { origin: 'example.com.' });
+  const editOf = (lines, negativeTtl = 300) => {
+    const { records } = parseMasterFile(['$TTL 1h', topWith(negativeTtl), ...lines].join('\n'), {
+      origin: 'example.com.',
+    });
     const [[, top], ...below] = inKeyOrder(
       new Map([...groupByName(records)].map(([key, node]) => [key, packNode(node)])),
     );
@@ -51,10 +53,11 @@ function storedZone() {
   };
   return {
     restart: () => (writer = new ZoneWriter(database, 'example.com.')),
+    database,
     nextChange: () => writer.nextChange,
     signed: () => database.zones.get('example.com.').signed,
-    write: (lines, how, now = NOW) =>
-      database.root.transactionSync(() => writer.write('example.com', lines && editOf(lines), how, now)),
+    write: (lines, how, now = NOW, negativeTtl) =>
+      database.root.transactionSync(() => writer.write('example.com', lines && editOf(lines, negativeTtl), how, now)),
     lines: () =>
       [...new StoredNodes(database.nodes, APEX).entries()].flatMap(([key, node]) =>
         unpackNode(node).map((record) => formatRecord({ ...record, name: keyToName(ownerOf(APEX, key)) })),
@@ -86,7 +89,7 @@ it('signs a series of edits to the same zone as signing it afresh', () => {
     .sample(fc.tuple(fc.subarray(LINES), fc.integer({ min: 0, max: 29 })), 120)
     .map(([lines, n], index) => [lines, n === 0 ? undefined : index % 60 < 30 ? 'nsec3' : 'nsec'])) {
     const fresh = storedZone();
-    for (const zone of [edited, fresh]) zone.write(lines, denial && signing(denial));
+    for (const zone of [edited, fresh]) zone.write(lines, denial && signing(denial), NOW, lines.length < 5 ? 60 : 300);
     expect(withoutSerial(edited.lines())).toEqual(withoutSerial(fresh.lines()));
   }
 });
@@ -98,6 +101,16 @@ it('signs only what an edit touches, and nothing after a restart', () => {
   expect(zone.write(['a0 TXT y', ...agents(301, 'x').slice(1)], signing('nsec3')).signatures).toBe(4);
   zone.restart();
   expect(zone.write(['a0 TXT y', ...agents(301, 'x').slice(1)], signing('nsec3'), NOW + DAY)).toBeUndefined();
+});
+
+it('signs nothing in a store that does not say which TTL its chain has', () => {
+  const zone = storedZone();
+  zone.write(agents(3, 'x'), signing('nsec3'));
+  const { signed, ...stored } = zone.database.zones.get('example.com.');
+  zone.database.zones.putSync('example.com.', { ...stored, signed: { ...signed, linkTtl: undefined } });
+  zone.restart();
+  expect(zone.write(agents(3, 'x'), signing('nsec3'))).toBeUndefined();
+  expect(zone.signed()).toEqual(signed);
 });
 
 it('lets a revocation pass a large edit and a large refresh', () => {
@@ -117,6 +130,28 @@ it('lets a revocation pass a large edit and a large refresh', () => {
   expect(revocations()).toBe(2);
   for (let slices = 0; slices < 10 && zone.nextChange() <= later; slices++) zone.write(undefined, how, later);
   expect(zone.signed().earliest).toBeGreaterThan(later + 6 * DAY - 3 * 3600);
+});
+
+it('lets a revocation pass a change of the negative TTL, which a restart takes up again', () => {
+  const [zone, how] = [storedZone(), signing('nsec3')];
+  const linksAt = (ttl) => zone.lines().filter((line) => line.includes(`\t${ttl}\tIN\tNSEC3\t`)).length;
+  const revoked = ['a0 TXT status=revoked', ...agents(4500, 'x').slice(1)];
+  zone.write(agents(4500, 'x'), how);
+  expect(zone.write(revoked, how, NOW, 60).signatures).toBeLessThan(2020);
+  expect(zone.lines().filter((line) => line.includes('status=revoked'))).toHaveLength(1);
+  expect([linksAt(300) > 2000, zone.nextChange()]).toEqual([true, NOW]);
+  zone.restart();
+  zone.write(revoked, how, NOW, 60);
+  zone.write(undefined, how);
+  expect([linksAt(300), linksAt(60), zone.nextChange() > NOW]).toEqual([0, 4501, true]);
+});
+
+it('signs only the names below a delegation that goes', () => {
+  const [zone, how] = [storedZone(), signing('nsec')];
+  const lines = [...agents(50, 'x'), 'ns.sub A 192.0.2.2'];
+  zone.write([...lines, 'sub NS ns.sub'], how);
+  // The SOA, the address, its link and the link before.
+  expect(zone.write(lines, how).signatures).toBe(4);
 });
 
 describeWithPeers(['ldns-verify-zone', 'dnssec-verify'], 'a signed zone with every kind of name', () => {

@@ -12,7 +12,7 @@ export function* inKeyOrder(changes: NodeChanges): Generator<NodeChange> {
 
 /** Merges two lists that are in key order. Where both have a key, `over` counts. */
 export function* overlaid(under: Iterable<NodeChange>, over: Iterable<NodeChange>): Generator<NodeChange> {
-  const rest: Iterator<NodeChange, undefined> = under[Symbol.iterator]();
+  const rest = under[Symbol.iterator]() as Iterator<NodeChange, undefined>;
   try {
     let next = rest.next().value;
     for (const change of over) {

@@ -1,6 +1,6 @@
 import { isChainKey, ownerOf } from '../../dns/chain-key.js';
 import { dsData, NSEC3_PARAMETERS } from '../../dns/dnssec.js';
-import { type NameKey } from '../../dns/name.js';
+import type { NameKey } from '../../dns/name.js';
 import { type PackedNode, packNode, typesOf, unpackNode } from '../../dns/node.js';
 import { type NodeRecord, Type } from '../../dns/record.js';
 import { negativeTtl } from '../../dns/soa.js';
@@ -11,8 +11,17 @@ import { NO_NODES, type OrderedNodes } from './ordered-nodes.js';
 import { diverts, signNames } from './sign-names.js';
 import type { Signing } from './signing.js';
 
-const contentOf = (node: PackedNode | undefined): NodeRecord[] =>
-  node ? unpackNode(node).filter((record) => !isSignature(record)) : [];
+/** A zone's names, unsigned. */
+export interface ZoneContent {
+  readonly top: PackedNode;
+  /** The other names, in key order. It can be read once. */
+  readonly below: Iterable<NodeChange>;
+  /** About how many those are. */
+  readonly size: number;
+}
+
+const contentOf = (node: PackedNode): NodeRecord[] => unpackNode(node).filter((record) => !isSignature(record));
+const typesAt = (node: PackedNode | undefined): number[] => (node ? typesOf(node) : []);
 
 /** A node as it was before signing. */
 export const withoutSignatures = (node: PackedNode): PackedNode => packNode(contentOf(node));
@@ -30,33 +39,45 @@ export function withKeys(apex: NameKey, node: PackedNode, { published, parent, d
   ]);
 }
 
-/** RFC 9077: as long as a negative answer is cached. */
-function denialTtl(apex: readonly NodeRecord[]): number {
-  const soa = apex.find(({ type }) => type === Type.SOA);
+/** The TTL of the chain's links: as long as a negative answer is cached (RFC 9077). */
+export function denialTtl(top: PackedNode): number {
+  const soa = unpackNode(top).find(({ type }) => type === Type.SOA);
   return soa ? negativeTtl(soa) : 0;
 }
 
-/** Whether the changes reach beyond their own names and their neighbours in the chain. */
-function touchesAll(apex: NameKey, base: OrderedNodes, changes: NodeChanges): boolean {
-  const [old, top] = [contentOf(base.get(apex)), contentOf(changes.get(apex) ?? base.get(apex))];
-  const has = (records: NodeRecord[], type: number): boolean => records.some((record) => record.type === type);
-  if (
-    !has(old, Type.DNSKEY) ||
-    has(old, Type.NSEC3PARAM) !== has(top, Type.NSEC3PARAM) ||
-    denialTtl(old) !== denialTtl(top)
-  )
-    return true;
-  // A delegation that comes or goes decides whether the names below it are signed.
-  const cuts = (key: NameKey, node: PackedNode | undefined): boolean => !!node && diverts(typesOf(node), key === apex);
-  return [...changes].some(
-    ([key, node]) => cuts(key, node) !== cuts(key, base.get(key)) && base.after(key)?.startsWith(key),
-  );
+/** Whether a signed node is `good`, is `stale` and due to be signed again, or has a signature that is `invalid`. */
+export function judgeNode(node: PackedNode, linkTtl: number, signer: NodeSigner): ReturnType<NodeSigner['judge']> {
+  let verdict: 'good' | 'stale' = 'good';
+  for (const { type, ttl, data } of unpackNode(node)) {
+    const own = type === Type.RRSIG ? signer.judge(data) : 'good';
+    if (own === 'invalid') return own;
+    if (own === 'stale' || ((type === Type.NSEC || type === Type.NSEC3) && ttl !== linkTtl)) verdict = 'stale';
+  }
+  return verdict;
+}
+
+/** Whether a zone whose apex changes so needs another chain. */
+function changesChain(old: PackedNode | undefined, top: PackedNode): boolean {
+  const before = typesAt(old);
+  return !before.includes(Type.DNSKEY) || before.includes(Type.NSEC3PARAM) !== typesOf(top).includes(Type.NSEC3PARAM);
+}
+
+/** A delegation that comes or goes decides whether the names below it are signed. */
+function* namesBelowCuts(apex: NameKey, base: OrderedNodes, changes: NodeChanges): Generator<NameKey> {
+  for (const [cut, node] of changes) {
+    if (diverts(typesAt(node), cut === apex) === diverts(typesAt(base.get(cut)), cut === apex)) continue;
+    for (let key = base.after(cut); key?.startsWith(cut); key = base.after(key)) if (!isChainKey(apex, key)) yield key;
+  }
+}
+
+function* signLinks(apex: NameKey, base: OrderedNodes, chain: DenialChain, signer: NodeSigner): Generator<NodeChange> {
+  for (const [key, link] of chain.changes())
+    yield [key, link && signer.sign(ownerOf(apex, key), link, typesOf(link), base.get(key))];
 }
 
 /**
- * Signs a change to a zone. `changes` holds unsigned nodes, the apex's from `withKeys`, and is used up. `refresh` names
- * other nodes whose signatures are due. Yields the names in order, then the chain in order, then those of `refresh`.
- * `base` must not change before the end.
+ * Signs a change to a zone. `changes` holds unsigned nodes, always the apex's from `withKeys`, and is used up. `refresh`
+ * names other nodes that are not `good`. `base` must not change until the result is read.
  */
 export function signChanges(
   apex: NameKey,
@@ -66,20 +87,26 @@ export function signChanges(
   signing: Signing,
   signer: NodeSigner,
 ): Iterable<NodeChange> {
-  const chain = new DenialChain(apex, base, signing.denial, denialTtl(contentOf(changes.get(apex) ?? base.get(apex))));
-  if (touchesAll(apex, base, changes)) {
+  const top = changes.get(apex);
+  if (!top) throw new TypeError('the changes to sign lack the apex');
+  const linkTtl = denialTtl(top);
+  const chain = new DenialChain(apex, base, signing.denial, linkTtl);
+  const include = (key: NameKey, node: PackedNode | undefined): void => {
+    if (node && !changes.has(key)) changes.set(key, withoutSignatures(node));
+  };
+  if (changesChain(base.get(apex), top)) {
     for (const [key, node] of base.entries()) {
       if (isChainKey(apex, key)) chain.remove(key);
-      else if (!changes.has(key)) changes.set(key, withoutSignatures(node));
+      else include(key, node);
     }
-  }
+  } else for (const key of [...namesBelowCuts(apex, base, changes)]) include(key, base.get(key));
 
   function* drafts(): Generator<NodeChange> {
     const due = new Set(refresh.filter((key) => !changes.has(key)));
     yield* signNames(base, inKeyOrder(changes), chain, signer);
-    for (const [key, link] of chain.changes()) {
-      if (due.size > 0) due.delete(key);
-      yield [key, link && signer.sign(ownerOf(apex, key), link, typesOf(link), base.get(key))];
+    for (const change of signLinks(apex, base, chain, signer)) {
+      due.delete(change[0]);
+      yield change;
     }
     for (const key of due) {
       const node = base.get(key);
@@ -89,24 +116,24 @@ export function signChanges(
           .filter(isSignature)
           .map(({ data }) => data.readUInt16BE()),
       );
-      yield [key, signer.sign(ownerOf(apex, key), withoutSignatures(node), [...covered], node)];
+      const records = contentOf(node).map((record) => (isChainKey(apex, key) ? { ...record, ttl: linkTtl } : record));
+      yield [key, signer.sign(ownerOf(apex, key), packNode(records), [...covered], node)];
     }
   }
   return signer.queue.whenSigned(drafts(), 2 * changes.size + refresh.length);
 }
 
-/** Like `signChanges` for a zone with no past. `below` is in key order, and is read only as far as the result is. */
+/** Signs a zone that has no past, as its names are read. Yields them in key order, and then the chain in key order. */
 export function signNewZone(
   apex: NameKey,
-  { top, below, size }: { top: PackedNode; below: Iterable<NodeChange>; size: number },
+  { top, below, size }: ZoneContent,
   signing: Signing,
   signer: NodeSigner,
 ): Iterable<NodeChange> {
-  const chain = new DenialChain(apex, NO_NODES, signing.denial, denialTtl(unpackNode(top)));
+  const chain = new DenialChain(apex, NO_NODES, signing.denial, denialTtl(top));
   function* drafts(): Generator<NodeChange> {
     yield* signNames(NO_NODES, overlaid([[apex, top]], below), chain, signer);
-    for (const [key, link] of chain.changes())
-      yield [key, link && signer.sign(ownerOf(apex, key), link, typesOf(link), undefined)];
+    yield* signLinks(apex, NO_NODES, chain, signer);
   }
   return signer.queue.whenSigned(drafts(), 2 * size);
 }

@@ -1,14 +1,14 @@
 import { join } from 'node:path';
 import { isChainKey } from '../../dns/chain-key.js';
 import { nameKey } from '../../dns/name.js';
-import { packNode, unpackNode } from '../../dns/node.js';
+import { packNode } from '../../dns/node.js';
 import type { ResourceRecord } from '../../dns/record.js';
 import { withSerial } from '../../dns/soa.js';
-import { isSignature, NodeSigner } from '../dnssec/node-signer.js';
+import { NodeSigner } from '../dnssec/node-signer.js';
 import { orderedNodes } from '../dnssec/ordered-nodes.js';
 import { dnssecOf } from '../dnssec/settings.js';
 import { type NodeChange, type NodeChanges, overlaid } from '../dnssec/node-changes.js';
-import { signChanges, signNewZone, withKeys, withoutSignatures } from '../dnssec/sign-zone.js';
+import { denialTtl, judgeNode, signChanges, signNewZone, withKeys, withoutSignatures } from '../dnssec/sign-zone.js';
 import type { Signing } from '../dnssec/signing.js';
 import { noZoneKeys, type ZoneKeyring } from '../dnssec/zone-keyring.js';
 import { Failure } from '../failure.js';
@@ -51,10 +51,10 @@ function signedText(
 
   const changes: NodeChanges = new Map();
   const refresh: string[] = [];
+  const linkTtl = denialTtl(topWith(idle));
   for (const [key, node] of nodes) {
     if (!isChainKey(apex, key)) changes.set(key, undefined);
-    if (unpackNode(node).some((record) => isSignature(record) && signer.judge(record.data) !== 'good'))
-      refresh.push(key);
+    if (judgeNode(node, linkTtl, signer) !== 'good') refresh.push(key);
   }
   for (const [key, node] of overlaid([[apex, topWith(idle)]], below)) {
     const before = nodes.get(key);

@@ -1,7 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import { readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { writeFile } from 'node:fs/promises';
 import { uptime } from 'node:os';
 import { join } from 'node:path';
+import { systemCode } from '../failure.js';
 import { prepareState, unusableState } from './folder.js';
 import { hasEnded, identifyThread, type ThreadIdentity } from './thread-identity.js';
 
@@ -59,7 +61,7 @@ export function drawTicket(
   stateFolder: string,
   name: string,
   staleAfterMs: number,
-): { touch(): void; release(): void } | { heldBy: string } {
+): { touch(): Promise<void>; release(): void } | { heldBy: string } {
   const folder = prepareState(stateFolder, 'server');
   const { place, pid, thread, started } = (identity ??= identifyThread());
   const ticket = join(folder, `${name}.${place}-${pid}-${thread}-${started}-${randomBytes(8).toString('hex')}.lock`);
@@ -75,15 +77,19 @@ export function drawTicket(
     withdraw(ticket);
     return { heldBy };
   }
+  let released = false;
   return {
-    touch() {
-      try {
-        writeFileSync(ticket, '\n');
-      } catch {
+    // Not synchronous: a write waits for the disk while it is busy, and the holder's thread may be answering queries.
+    touch: () =>
+      writeFile(ticket, '\n', { flag: 'r+' })
+        .catch((error: unknown) => {
+          // A write that is under way must not bring back a ticket that was released.
+          if (systemCode(error) === 'ENOENT' && !released) writeFileSync(ticket, '\n');
+        })
         // The next touch may succeed, and processes of this place do not go by the time.
-      }
-    },
+        .catch(() => undefined),
     release() {
+      released = true;
       withdraw(ticket);
     },
   };
@@ -93,9 +99,7 @@ export function drawTicket(
 export function holdLock(stateFolder: string, name: string): Claim {
   const ticket = drawTicket(stateFolder, name, UNTOUCHED_LIMIT_MS);
   if ('heldBy' in ticket) return ticket;
-  const timer = setInterval(() => {
-    ticket.touch();
-  }, TOUCH_EVERY_MS).unref();
+  const timer = setInterval(() => void ticket.touch(), TOUCH_EVERY_MS).unref();
   return {
     release() {
       clearInterval(timer);

@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { readdirSync, readFileSync, renameSync, statSync, symlinkSync, utimesSync } from 'node:fs';
+import { readdirSync, readFileSync, renameSync, rmSync, statSync, symlinkSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import { Worker } from 'node:worker_threads';
 import { expect, onTestFinished, test, vi } from 'vitest';
@@ -86,6 +86,8 @@ test('refuses a second holder of the same name until the first lets go', async (
   expect(hold(folder, 'other')).toHaveProperty('release');
   utimesSync(ticket, 0, 0);
   await until(() => statSync(ticket).mtimeMs > 0);
+  rmSync(ticket);
+  await until(() => tickets(folder).includes(ticket));
   first.release();
   expect(hold(folder)).toHaveProperty('release');
 });
