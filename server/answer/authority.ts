@@ -50,7 +50,8 @@ export class Authority {
     if (query.rcode !== Rcode.NOERROR) return bareReply(request, query, query.rcode);
     try {
       const key = questionKey(request, query);
-      return addressReply(this.#stored.get(key) ?? this.#derived.get(key) ?? this.#build(key, query), request, query);
+      const reply = this.#stored.get(key) ?? this.#derived.get(key) ?? this.#build(key, query);
+      return addressReply(reply, request, query, key.folded);
     } catch (error) {
       this.#onError?.(error);
       return bareReply(request, query, Rcode.SERVFAIL);

@@ -1,51 +1,51 @@
-import type { QuestionKey } from './question-key.js';
+import { randomInt } from 'node:crypto';
+import { type QuestionKey, wordsFor } from './question-key.js';
+import { entryBytes, ReplyTable } from './reply-table.js';
 
-/** About what V8 spends on a map entry and the headers of two strings. */
-const ENTRY_OVERHEAD_BYTES = 96;
+const SEED = randomInt(2 ** 31);
+
+function hashOf({ words, length }: QuestionKey): number {
+  let hash = SEED;
+  for (let at = 0, end = wordsFor(length); at < end; at++) {
+    hash = Math.imul(hash ^ (words[at] as number), 0x9e3779b1);
+    hash ^= hash >>> 15;
+  }
+  return hash;
+}
 
 /**
  * Recently used replies, within a number of bytes. When the young half is full it becomes the old half, and what was
  * not asked for again is dropped, so a hit in the young half needs no bookkeeping.
- *
- * Replies are held as latin1 strings: a small Buffer costs more, and keeps its whole pool alive.
  */
 export class ReplyCache {
-  #young = new Map<QuestionKey, string>();
-  #old = new Map<QuestionKey, string>();
-  #youngBytes = 0;
+  #young = new ReplyTable();
+  #old = new ReplyTable();
 
   constructor(readonly maxBytes: number) {}
 
   /** A copy, which the caller may change. */
   get(key: QuestionKey): Buffer | undefined {
-    let reply = this.#young.get(key);
-    if (reply === undefined) {
-      reply = this.#old.get(key);
-      if (reply === undefined) return undefined;
-      this.#add(key, reply);
-    }
-    return Buffer.from(reply, 'latin1');
+    const hash = hashOf(key);
+    const recent = this.#young.get(key, hash);
+    if (recent) return recent;
+    const reply = this.#old.get(key, hash);
+    if (reply) this.set(key, reply);
+    return reply;
   }
 
+  /** For a key that `get` has not found. */
   set(key: QuestionKey, reply: Buffer): void {
-    this.#add(key, reply.toString('latin1'));
+    const [bytes, half] = [entryBytes(key, reply), this.maxBytes / 2];
+    if (bytes >= half) return;
+    if (this.#young.used + bytes > half) {
+      [this.#young, this.#old] = [this.#old, this.#young];
+      this.#young.clear();
+    }
+    this.#young.add(key, hashOf(key), reply);
   }
 
   clear(): void {
     this.#young.clear();
     this.#old.clear();
-    this.#youngBytes = 0;
-  }
-
-  #add(key: QuestionKey, reply: string): void {
-    const bytes = key.length + reply.length + ENTRY_OVERHEAD_BYTES;
-    if (bytes > this.maxBytes / 2) return;
-    if (this.#youngBytes + bytes > this.maxBytes / 2) {
-      this.#old = this.#young;
-      this.#young = new Map();
-      this.#youngBytes = 0;
-    }
-    this.#young.set(key, reply);
-    this.#youngBytes += bytes;
   }
 }

@@ -33,6 +33,17 @@ function recordsAt(zone: ZoneView, key: NameKey): readonly NodeRecord[] | undefi
   return zone.hasDescendant(key) ? [] : undefined;
 }
 
+const lacksApexWildcard = new WeakSet<ZoneView>();
+
+/** Most invented names stand right below the apex, so what they all find there is remembered. */
+function wildcardBelow(zone: ZoneView, encloser: NameKey): readonly NodeRecord[] | undefined {
+  const atApex = encloser === zone.apex;
+  if (atApex && lacksApexWildcard.has(zone)) return undefined;
+  const records = recordsAt(zone, wildcardAt(encloser));
+  if (atApex && !records) lacksApexWildcard.add(zone);
+  return records;
+}
+
 function closestZone(zones: ZoneViews, key: NameKey): ZoneView | undefined {
   for (let apex = key; ; apex = parentKey(apex)) {
     const zone = zones.get(apex);
@@ -60,7 +71,7 @@ export function searchZone(zone: ZoneView, key: NameKey, type: number): Match {
     const child = childToward(owner, key);
     const below = recordsAt(zone, child);
     if (!below) {
-      const wildcard = recordsAt(zone, wildcardAt(owner));
+      const wildcard = wildcardBelow(zone, owner);
       return wildcard ? { kind: 'wildcard', records: wildcard, encloser: owner } : { kind: 'absent', encloser: owner };
     }
     owner = child;

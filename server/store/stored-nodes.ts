@@ -28,11 +28,11 @@ export class StoredNodes implements OrderedNodes {
   }
 
   before(key: string): string | undefined {
-    return this.#nearest({ start: nodeKey(this.apex, key), end: this.apex, reverse: true });
+    return this.#nearest(key, this.apex, true);
   }
 
   after(key: string): string | undefined {
-    return this.#nearest({ start: nodeKey(this.apex, key), end: zoneRange(this.apex).end });
+    return this.#nearest(key, zoneRange(this.apex).end, false);
   }
 
   keys(start = this.apex): Iterable<string> {
@@ -62,8 +62,19 @@ export class StoredNodes implements OrderedNodes {
     return this.apex + id.slice(zonePrefix(this.apex).length);
   }
 
-  #nearest(range: { start: string; end: string; reverse?: boolean }): string | undefined {
-    const [id] = this.table.getKeys({ ...range, exclusiveStart: true, limit: 1, ...this.#read });
+  #nearest(key: string, end: string, reverse: boolean): string | undefined {
+    const { transaction } = this.#read;
+    // Every denial comes here. LMDB would add `values`, and an object that is spread or extended is slow.
+    const range = {
+      start: nodeKey(this.apex, key),
+      end,
+      reverse,
+      exclusiveStart: true,
+      limit: 1,
+      values: false,
+      transaction,
+    };
+    const [id] = this.table.getKeys(range);
     return id === undefined ? undefined : this.#keyOf(id);
   }
 }
