@@ -92,7 +92,7 @@ export class ZoneWriter {
       signed = round && this.#refresh.settle(signed, round);
       this.database.zones.putSync(this.name, { domain, serial, signed, ...history });
       version = { zone: this.name, serial, names, signatures: round?.signer.count };
-    } else if (round && this.#refresh.unsettled) {
+    } else if (round && this.#refresh.busy) {
       signed = this.#refresh.settle(signed, round);
       this.database.zones.putSync(this.name, { ...last, signed });
     }
@@ -110,7 +110,7 @@ export class ZoneWriter {
   #amended(top: PackedNode, changes: NodeChanges, refresh: string[], round: Round | undefined): Iterable<NodeChange> {
     changes.set(this.#apex, top);
     if (!round) return inKeyOrder(changes);
-    return [...signChanges(this.#apex, this.#nodes, changes, refresh, round.signing, round.signer)];
+    return signChanges(this.#apex, this.#nodes, changes, refresh, round.signing, round.signer);
   }
 
   /** The names other than the apex that this version changes, unsigned. */

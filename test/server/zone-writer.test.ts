@@ -132,6 +132,23 @@ it('lets a revocation pass a large edit and a large refresh', () => {
   expect(zone.signed().earliest).toBeGreaterThan(later + 6 * DAY - 3 * 3600);
 });
 
+it('replaces all expired signatures at once, also in the middle of a refresh', () => {
+  const [zone, how] = [storedZone(), signing('nsec3')];
+  zone.write(agents(2500, 'x'), how);
+  expect(zone.write(undefined, how, NOW + 5 * DAY).signatures).toBeLessThan(2020);
+  expect(zone.write(undefined, how, NOW + 8 * DAY).signatures).toBeGreaterThan(2990);
+  expect(zone.signed().earliest).toBeGreaterThan(NOW + 11 * DAY);
+});
+
+it('looks through a large zone in several turns, and then knows its first expiry', () => {
+  const [zone, how] = [storedZone(), signing('nsec3')];
+  zone.write(agents(10_500, 'x'), how);
+  const { earliest } = zone.signed();
+  const longer = { ...how, validity: 8 * DAY };
+  expect([zone.write(undefined, longer), zone.nextChange()]).toEqual([undefined, NOW]);
+  expect([zone.write(undefined, longer), zone.nextChange()]).toEqual([undefined, earliest - 4 * DAY]);
+});
+
 it('lets a revocation pass a change of the negative TTL, which a restart takes up again', () => {
   const [zone, how] = [storedZone(), signing('nsec3')];
   const linksAt = (ttl) => zone.lines().filter((line) => line.includes(`\t${ttl}\tIN\tNSEC3\t`)).length;

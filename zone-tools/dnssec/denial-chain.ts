@@ -45,11 +45,9 @@ export class DenialChain {
     const hashed = this.denial === 'nsec3';
     const tail = hashed ? nsec3Key(name) : name.slice(this.apex.length);
     const linked = types && (hashed || types.length > 0);
-    this.#add(tail, linked ? this.#bitmapOf(types, signed) : undefined);
-  }
-
-  remove(key: ChainKey): void {
-    this.#add(key.slice(this.#prefix.length), undefined);
+    const link = { tail, bitmap: linked ? this.#bitmapOf(types, signed) : undefined };
+    const bucket = (tail.charCodeAt(0) << 8) | tail.charCodeAt(1);
+    if (!this.#links.get(bucket)?.push(link)) this.#links.set(bucket, [link]);
   }
 
   /** In order: each link that may differ, with its record, or undefined if it goes. */
@@ -59,11 +57,6 @@ export class DenialChain {
     return isChainKey(this.apex, this.base.after(this.apex) ?? '')
       ? this.#amend([...links.values()].flat())
       : this.#create(links);
-  }
-
-  #add(tail: Tail, bitmap: Buffer | undefined): void {
-    const bucket = (tail.charCodeAt(0) << 8) | tail.charCodeAt(1);
-    if (!this.#links.get(bucket)?.push({ tail, bitmap })) this.#links.set(bucket, [{ tail, bitmap }]);
   }
 
   *#create(buckets: Buckets): Generator<[ChainKey, PackedNode]> {

@@ -35,8 +35,8 @@ export const NO_NODES = orderedNodes(new Map());
 /** The order of a zone's keys once some are added and others removed. */
 export class DraftOrder {
   readonly #added: string[];
-  /** Callers tend to go through the keys in order, and then need no search. */
-  #hint = 0;
+  /** By removed key: the nearest one that stays. A long run of removed keys is then walked once, not once for each. */
+  readonly #kept = { before: new Map<string, string | undefined>(), after: new Map<string, string | undefined>() };
 
   constructor(
     private readonly base: OrderedNodes,
@@ -47,20 +47,24 @@ export class DraftOrder {
   }
 
   before(key: string): string | undefined {
-    const added = this.#added[lowerBound(this.#added, key) - 1];
-    let kept = this.base.before(key);
-    while (kept !== undefined && this.removed.has(kept) && (added === undefined || kept > added))
-      kept = this.base.before(kept);
+    const [added, kept] = [this.#added[lowerBound(this.#added, key) - 1], this.#nearestKept('before', key)];
     return kept === undefined || (added !== undefined && added > kept) ? added : kept;
   }
 
   after(key: string): string | undefined {
-    const index = this.#added[this.#hint] === key ? this.#hint : lowerBound(this.#added, key);
-    this.#hint = index + 1;
-    const added = this.#added[this.#added[index] === key ? index + 1 : index];
-    let kept = this.base.after(key);
-    while (kept !== undefined && this.removed.has(kept) && (added === undefined || kept < added))
-      kept = this.base.after(kept);
+    const [added, kept] = [this.#added[lowerBound(this.#added, `${key}\0`)], this.#nearestKept('after', key)];
     return kept === undefined || (added !== undefined && added < kept) ? added : kept;
+  }
+
+  #nearestKept(side: 'before' | 'after', key: string): string | undefined {
+    const known = this.#kept[side];
+    const passed: string[] = [];
+    let nearest = this.base[side](key);
+    while (nearest !== undefined && this.removed.has(nearest)) {
+      passed.push(nearest);
+      nearest = known.has(nearest) ? known.get(nearest) : this.base[side](nearest);
+    }
+    for (const each of passed) known.set(each, nearest);
+    return nearest;
   }
 }

@@ -70,6 +70,32 @@ function* namesBelowCuts(apex: NameKey, base: OrderedNodes, changes: NodeChanges
   }
 }
 
+function include(changes: NodeChanges, key: NameKey, node: PackedNode | undefined): void {
+  if (node && !changes.has(key)) changes.set(key, withoutSignatures(node));
+}
+
+/** Makes every signature and the whole chain, which is faster than finding out what could stay. */
+function* signAfresh(
+  apex: NameKey,
+  base: OrderedNodes,
+  top: PackedNode,
+  changes: NodeChanges,
+  signing: Signing,
+  signer: NodeSigner,
+): Generator<NodeChange> {
+  const oldLinks = new Set<string>();
+  for (const [key, node] of base.entries()) {
+    if (isChainKey(apex, key)) oldLinks.add(key);
+    else include(changes, key, node);
+  }
+  changes.delete(apex);
+  for (const change of signNewZone(apex, { top, below: inKeyOrder(changes), size: changes.size }, signing, signer)) {
+    oldLinks.delete(change[0]);
+    yield change;
+  }
+  for (const key of oldLinks) yield [key, undefined];
+}
+
 function* signLinks(apex: NameKey, base: OrderedNodes, chain: DenialChain, signer: NodeSigner): Generator<NodeChange> {
   for (const [key, link] of chain.changes())
     yield [key, link && signer.sign(ownerOf(apex, key), link, typesOf(link), base.get(key))];
@@ -77,7 +103,7 @@ function* signLinks(apex: NameKey, base: OrderedNodes, chain: DenialChain, signe
 
 /**
  * Signs a change to a zone. `changes` holds unsigned nodes, always the apex's from `withKeys`, and is used up. `refresh`
- * names other nodes that are not `good`. `base` must not change until the result is read.
+ * names other nodes that are not `good`. `base` may change while the result is read.
  */
 export function signChanges(
   apex: NameKey,
@@ -89,17 +115,10 @@ export function signChanges(
 ): Iterable<NodeChange> {
   const top = changes.get(apex);
   if (!top) throw new TypeError('the changes to sign lack the apex');
+  if (changesChain(base.get(apex), top)) return signAfresh(apex, base, top, changes, signing, signer);
   const linkTtl = denialTtl(top);
   const chain = new DenialChain(apex, base, signing.denial, linkTtl);
-  const include = (key: NameKey, node: PackedNode | undefined): void => {
-    if (node && !changes.has(key)) changes.set(key, withoutSignatures(node));
-  };
-  if (changesChain(base.get(apex), top)) {
-    for (const [key, node] of base.entries()) {
-      if (isChainKey(apex, key)) chain.remove(key);
-      else include(key, node);
-    }
-  } else for (const key of [...namesBelowCuts(apex, base, changes)]) include(key, base.get(key));
+  for (const key of [...namesBelowCuts(apex, base, changes)]) include(changes, key, base.get(key));
 
   function* drafts(): Generator<NodeChange> {
     const due = new Set(refresh.filter((key) => !changes.has(key)));
@@ -120,7 +139,7 @@ export function signChanges(
       yield [key, signer.sign(ownerOf(apex, key), packNode(records), [...covered], node)];
     }
   }
-  return signer.queue.whenSigned(drafts(), 2 * changes.size + refresh.length);
+  return [...signer.queue.whenSigned(drafts(), 2 * changes.size + refresh.length)];
 }
 
 /** Signs a zone that has no past, as its names are read. Yields them in key order, and then the chain in key order. */
