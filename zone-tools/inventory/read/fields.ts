@@ -1,5 +1,5 @@
 /** Lays a YAML tree against the schema, field by field, so that one fault hides no other and each has its place. */
-import * as z from 'zod';
+import type * as z from 'zod';
 import { likelyWord } from './likely-word.js';
 import { isSecretField, refusePrivateKey } from './private-keys.js';
 import { Problem, quote } from './problem.js';
@@ -173,7 +173,7 @@ export class Fields<S extends Shape> {
     const node = this.node(name);
     const schema: S[K] = this.shape[name];
     if (node) return readValue<S[K]>(this.report, node, schema);
-    if (!(schema instanceof z.ZodOptional)) this.require(name);
+    if (schema.type !== 'optional') this.require(name);
     return undefined;
   }
 }

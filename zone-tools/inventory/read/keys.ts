@@ -63,13 +63,9 @@ export function readAgentKeys(report: Report, node: Node | undefined): 'managed'
       report.error(fields.at('from'), 'key-order', '"from" is not before "expires".', 'Check both dates.');
     }
     if (publicKey === undefined || expires === undefined) return undefined;
-    const key = {
-      at: report.place(item.at),
-      public: publicKey,
-      expires,
-      ...(from !== undefined && { from }),
-      ...(prev !== undefined && { prev }),
-    };
+    let key: ListedKey = { at: report.place(item.at), public: publicKey, expires };
+    if (from !== undefined) key = { ...key, from };
+    if (prev !== undefined) key = { ...key, prev };
     if (previous) checkSuccession(fields, previous, key);
     return key;
   });

@@ -26,7 +26,8 @@ export function parsePlainYaml(text: string, base: number): Node | undefined {
     const node = makeNode(kind, base + at);
     const siblings = open.at(-1)?.children;
     if (awaiting) {
-      [node.key, node.keyAt] = [awaiting.key, awaiting.keyAt];
+      node.key = awaiting.key;
+      node.keyAt = awaiting.keyAt;
       siblings?.pop();
     }
     siblings?.push(node);
@@ -45,7 +46,8 @@ export function parsePlainYaml(text: string, base: number): Node | undefined {
     const start = LINE.lastIndex;
     const line = LINE.exec(text);
     if (!line || open.length >= MAX_DEPTH - 2) return undefined;
-    const [dash, name] = [line[2], line[3]];
+    const dash = line[2];
+    const name = line[3];
     if (name === undefined) continue;
     const indent = line[1]?.length ?? 0;
     const kind = dash ? 'list' : 'mapping';
