@@ -104,7 +104,7 @@ export function nameKey(name: Name): NameKey {
   return name === '.' || name.includes('\\') ? keyFromLabels(labelsOf(name)) : turned(name, '.', '\0');
 }
 
-export function keyLabels(key: NameKey): string[] {
+function keyLabels(key: NameKey): string[] {
   const labels = key.split('\0').slice(0, -1).reverse();
   return key.includes('\x01') ? labels.map(unescapeKeyLabel) : labels;
 }

@@ -28,7 +28,7 @@ function covering(keys: readonly ChainKey[], wanted: ChainKey): ChainKey | undef
 }
 
 /** All of `records` must be at or below `apex`. */
-export function memoryZone(apex: NameKey, records: Iterable<ResourceRecord>): ZoneView {
+function memoryZone(apex: NameKey, records: Iterable<ResourceRecord>): ZoneView {
   const owners = new Map<NameKey, NodeRecord[]>();
   const ancestors = new Set<NameKey>();
   for (const record of records) {

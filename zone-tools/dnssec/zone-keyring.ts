@@ -26,7 +26,7 @@ import { dnskeyOf, generateZoneKey, publishedKeys, type Role, zoneKeyObject } fr
 const LOST =
   "Restore it from git or from a backup. If it is lost for good, remove the DS records at the zones' parents, wait for their TTL, and run `agentzone dnssec disable --ds-removed`.";
 
-export const lostZoneKeys = (what: string): Failure => new Failure('dnssec-keys-missing', what, LOST);
+const lostZoneKeys = (what: string): Failure => new Failure('dnssec-keys-missing', what, LOST);
 
 export const noZoneKeys = (domain: string): Failure =>
   new Failure(

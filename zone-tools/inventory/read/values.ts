@@ -42,7 +42,7 @@ export function readTtl(text: string): number {
   throw new Problem('invalid-ttl', `A TTL must be from 0 to ${MAX_TTL} seconds.`, 'Write a TTL such as 5m or 1h.');
 }
 
-export function readAddress(text: string): string {
+function readAddress(text: string): string {
   const [, local, domain] = /^(?:mailto: ?)?([\w.!#$%&'*+/=?^`{|}~-]{1,64})@([^@\s,;]+)$/i.exec(text) ?? [];
   if (local && domain) return `${local}@${readDomain(domain)}`;
   throw new Problem('invalid-address', 'This is not one mail address.', 'Write one such as security@example.com.');
