@@ -72,10 +72,12 @@ export class ZoneTracker {
     }
     if (nodes.size === 0) return undefined;
     const apex = nameKey(outline.apex);
+    const top = this.#framed(apex);
+    if (!top) throw new TypeError(`the outline of ${outline.apex} has no apex`);
     nodes.delete(apex);
     return {
       complete,
-      top: pack(this.#frame.get(apex) ?? []),
+      top,
       below: overlaid(inKeyOrder(nodes), this.#compilePlain(domain, agents, plain, moment)),
       size: nodes.size + plain.length,
     };

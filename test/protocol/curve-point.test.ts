@@ -65,6 +65,15 @@ test('agrees with @noble/ed25519 at both ends of the field, with either sign', (
   }
 });
 
+test('agrees with @noble/ed25519 on sparse numbers, whose quotients are huge or nearly whole', () => {
+  for (let bit = 8n; bit < 255n; bit++) {
+    for (let low = -4n; low <= 4n; low++) {
+      const raw = encode(2n ** bit + low);
+      expect(ourVerdict(raw), `2^${bit} + ${low}`).toBe(nobleVerdict(raw));
+    }
+  }
+});
+
 test('finds all eight points of small order', () => {
   // Multiplying by the order of the large subgroup leaves a point's small-order part.
   const found = new Map();

@@ -130,9 +130,10 @@ export class InventoryLoader {
         const path = files[next] as string;
         const source = open(path, read);
         group.push([path, source]);
-        if (!('bytes' in source) || this.#parsed.has(path)) continue;
-        unseen.push(source.bytes);
+        if (!('bytes' in source)) continue;
         bytes += source.bytes.length;
+        // Of a large file that was read before, only the edited pieces are read again.
+        if (!this.#parsed.has(path)) unseen.push(source.bytes);
       }
       yield* withKeyScout(unseen, () =>
         group.map(([path, source]) => [path, 'bytes' in source ? this.parse(source) : source] as const),
