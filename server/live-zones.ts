@@ -10,6 +10,7 @@ import type { Health } from './publish/health.js';
 import { PublisherThread } from './publish/thread.js';
 import { openZoneDatabase, type ZoneDatabase } from './store/database.js';
 import { Snapshot } from './store/snapshot.js';
+import { surveyOf } from './watch/source-cache.js';
 
 export interface InventoryOptions {
   /** An inventory file or folder. */
@@ -68,7 +69,8 @@ export class LiveZones extends EventEmitter<{ version: []; health: [] }> {
       onError: (error) => log.error({ reason: reasonOf(error) }, 'a query was answered with SERVFAIL'),
     });
     const settings = { inventory, state, passphrase, credentials, catalog, pollMs: pollSeconds * 1000, events: watch };
-    this.publisher = new PublisherThread(settings, log, {
+    const glance = { survey: surveyOf(inventory), at: process.hrtime.bigint() };
+    this.publisher = new PublisherThread({ ...settings, glance }, log, {
       committed: () => this.#advance(),
       health: (health) => {
         this.health = health;

@@ -1,5 +1,6 @@
 import type { Name } from '../../dns/name.js';
 import type { LogLevel } from '../log.js';
+import type { Glance } from '../watch/source-cache.js';
 import type { Health } from './health.js';
 
 export interface PublisherSettings {
@@ -10,6 +11,7 @@ export interface PublisherSettings {
   readonly catalog?: Name;
   readonly pollMs: number;
   readonly events: boolean;
+  readonly glance?: Glance;
 }
 
 export interface PublisherEvents {

@@ -41,7 +41,7 @@ export class Publisher {
   constructor(
     private readonly database: ZoneDatabase,
     private readonly log: Log,
-    { state, passphrase, credentials, catalog }: Omit<PublisherSettings, 'inventory' | 'pollMs' | 'events'>,
+    { state, passphrase, credentials, catalog }: Omit<PublisherSettings, 'inventory' | 'pollMs' | 'events' | 'glance'>,
   ) {
     this.#zones = new ZoneSet(database, catalog);
     const wasSigned = (domain: string): boolean => this.#signed.has(domain);

@@ -55,6 +55,7 @@ export class PublisherService {
       root: settings.inventory,
       pollMs: settings.pollMs,
       events: settings.events,
+      glance: settings.glance,
       log,
       load: (listing, read) => {
         this.#sound = this.#publisher.load(listing, read, clock(), this.#confirmed.splice(0));

@@ -10,6 +10,9 @@ import { PublisherService } from './service.js';
 // On Linux this applies to this thread and to those that it starts, so answers come first on a busy host.
 if (process.platform === 'linux') setPriority(Math.min(getPriority() + 5, 19));
 
+// For this thread alone. Signing a large zone makes a million small buffers, and each new pool costs some 10 µs.
+Buffer.poolSize = 2 ** 16;
+
 const settings = workerData as PublisherSettings;
 const send = (message: FromPublisher): void => parentPort?.postMessage(message);
 const log = logThrough((level, fields, message) => send({ type: 'log', level, fields, message }));

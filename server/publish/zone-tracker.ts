@@ -99,7 +99,9 @@ export class ZoneTracker {
   }
 
   #nodeWith(key: NameKey, record: TextRecord): PackedNode {
-    return pack([...(this.#frame.get(key) ?? []), toResourceRecord(record)]);
+    // Most frames are the apex alone, and asking would hash the key.
+    const framed = this.#frame.size > 1 ? this.#frame.get(key) : undefined;
+    return pack(framed ? [...framed, toResourceRecord(record)] : [toResourceRecord(record)]);
   }
 
   /** Also notes when they next change. */

@@ -4,7 +4,7 @@ import type { Listing } from '../../zone-tools/inventory/find-files.js';
 import type { ReadSource } from '../../zone-tools/inventory/source-file.js';
 import type { Log } from '../log.js';
 import { FolderWatch } from './folder-watch.js';
-import { differences, SourceCache, type Survey } from './source-cache.js';
+import { differences, type Glance, SourceCache, type Survey } from './source-cache.js';
 
 /** A file counts as saved once it has been left alone for this long. */
 const SETTLE_MS = 100;
@@ -18,6 +18,8 @@ export interface InventoryWatchOptions {
   readonly pollMs: number;
   /** Whether to use the file system's events as well as the poll. */
   readonly events: boolean;
+  /** Taken while this thread was starting. Files that are still so have rested since then. */
+  readonly glance?: Glance;
   readonly log: Log;
   readonly load: (listing: Listing, read: ReadSource) => void;
 }
@@ -28,11 +30,13 @@ export class InventoryWatch {
   readonly #folders: FolderWatch;
   readonly #poll: NodeJS.Timeout;
   #loaded: Survey | undefined;
+  #glance: Glance | undefined;
   #running: Promise<void> = Promise.resolve();
   #queued = false;
   #closed = false;
 
   constructor(private readonly options: InventoryWatchOptions) {
+    this.#glance = options.glance;
     this.#cache = new SourceCache(options.root);
     this.#folders = new FolderWatch(
       () => this.#lookSoon(),
@@ -87,8 +91,10 @@ export class InventoryWatch {
     if (!this.#loaded || differences(this.#loaded, survey).length > 0) {
       let busy: string[] = [];
       for (let looks = 0; looks < MAX_RESTLESS_LOOKS && (looks === 0 || busy.length > 0); looks++) {
-        await sleep(SETTLE_MS);
-        const earlier = survey;
+        const glance = this.#glance;
+        this.#glance = undefined;
+        await sleep(Math.max(0, SETTLE_MS - (glance ? Number(process.hrtime.bigint() - glance.at) / 1e6 : 0)));
+        const earlier = glance?.survey ?? survey;
         survey = this.#cache.survey();
         busy = differences(earlier, survey);
       }

@@ -9,9 +9,20 @@ export interface Survey {
   readonly stamps: ReadonlyMap<string, string>;
 }
 
+/** A survey, and when it ended by `process.hrtime`, which all threads share. */
+export interface Glance {
+  readonly survey: Survey;
+  readonly at: bigint;
+}
+
 /** The paths at which two surveys differ. */
 export const differences = (a: Survey, b: Survey): string[] =>
   [...new Set([...a.stamps.keys(), ...b.stamps.keys()])].filter((path) => a.stamps.get(path) !== b.stamps.get(path));
+
+export function surveyOf(root: string, others: Iterable<string> = []): Survey {
+  const listing = findInventoryFiles(root);
+  return { listing, stamps: new Map([...listing.files, ...others].map((path) => [path, stampOf(path)])) };
+}
 
 /** Keeps the content of the inventory and base files, and reads one again only when it has changed. */
 export class SourceCache {
@@ -26,8 +37,7 @@ export class SourceCache {
   }
 
   survey(): Survey {
-    const listing = findInventoryFiles(this.root);
-    return { listing, stamps: new Map([...listing.files, ...this.#wanted].map((path) => [path, stampOf(path)])) };
+    return surveyOf(this.root, this.#wanted);
   }
 
   /** Compares content, for file systems whose times cannot be trusted. Forgets the files that differ. */

@@ -15,12 +15,13 @@ export interface BulkSigner {
 
 interface Koffi {
   load(library: null): { func(prototype: string): (...args: unknown[]) => unknown };
+  sizeof(type: string): number;
   address(bytes: Buffer): bigint;
 }
 
 const DIGEST_BYTES = 32;
 const INTEGER_BYTES = SIGNATURE_BYTES / 2;
-const MAX_DER_BYTES = 72;
+const MAX_DER_BYTES = 72n;
 
 export const plainSigner = (key: KeyObject): BulkSigner => ({
   sign: (message) => signBytes(key, message),
@@ -38,6 +39,7 @@ export function writeRawSignature(der: Uint8Array, raw: Uint8Array): void {
 
 function bindOpenssl() {
   const koffi = createRequire(import.meta.url)('koffi') as Koffi;
+  if (koffi.sizeof('size_t') !== BigUint64Array.BYTES_PER_ELEMENT) throw new Error('this is no 64-bit machine');
   const node = koffi.load(null);
   const readKey = node.func('void *d2i_AutoPrivateKey(void *, const uint8_t **, long)');
   return {
@@ -46,7 +48,7 @@ function bindOpenssl() {
     newContext: node.func('void *EVP_PKEY_CTX_new(void *, void *)'),
     freeContext: node.func('void EVP_PKEY_CTX_free(void *)'),
     begin: node.func('int EVP_PKEY_sign_init(void *)'),
-    sign: node.func('int EVP_PKEY_sign(void *, uint8_t *, _Inout_ size_t *, const uint8_t *, size_t)'),
+    sign: node.func('int EVP_PKEY_sign(void *, uint8_t *, size_t *, const uint8_t *, size_t)'),
     clearErrors: node.func('void ERR_clear_error()'),
   };
 }
@@ -63,11 +65,17 @@ export function opensslSigner(key: KeyObject): BulkSigner {
   let context = handle && openssl.newContext(handle, null);
   openssl.freeKey(handle);
 
-  const [digest, der, raw] = [Buffer.alloc(DIGEST_BYTES), Buffer.alloc(MAX_DER_BYTES), Buffer.alloc(SIGNATURE_BYTES)];
+  const [digest, der, raw] = [
+    Buffer.alloc(DIGEST_BYTES),
+    Buffer.alloc(Number(MAX_DER_BYTES)),
+    Buffer.alloc(SIGNATURE_BYTES),
+  ];
+  const room = new BigUint64Array(1);
   const signer = {
     sign(message: Uint8Array): Uint8Array {
       digest.write(hash('sha256', message, 'binary'), 'latin1');
-      if (!context || openssl.sign(context, der, [der.length], digest, digest.length) !== 1)
+      room[0] = MAX_DER_BYTES;
+      if (!context || openssl.sign(context, der, room, digest, DIGEST_BYTES) !== 1)
         throw new Error('OpenSSL made no signature');
       writeRawSignature(der, raw);
       return raw;

@@ -30,7 +30,8 @@ export function orderedNodes(nodes: ReadonlyMap<string, PackedNode>): OrderedNod
   };
 }
 
-export const NO_NODES = orderedNodes(new Map());
+/** Even an empty Map would hash each key that it is asked for. */
+export const NO_NODES: OrderedNodes = { ...orderedNodes(new Map()), get: () => undefined };
 
 /** The order of a zone's keys once some are added and others removed. */
 export class DraftOrder {

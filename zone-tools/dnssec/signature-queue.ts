@@ -12,9 +12,8 @@ const SIGNATURES_A_THREAD = 1024;
 const BATCHES_A_THREAD = 16;
 const STALL_MS = 60_000;
 
-/** Messages, and where their signatures go. */
+/** Where messages end, and where their signatures go. */
 class Orders {
-  readonly parts: Uint8Array[] = [];
   readonly ends: number[] = [];
   readonly targets: Buffer[] = [];
   readonly offsets: number[] = [];
@@ -57,6 +56,7 @@ function takeFirst<T>(waiting: Waiting<T>[], signer: BulkSigner): readonly T[] {
 /** Makes one key's signatures on every core, behind a synchronous interface. */
 export class SignatureQueue {
   #orders = new Orders();
+  #messages = Buffer.alloc(0);
 
   constructor(private readonly key: KeyObject) {}
 
@@ -65,7 +65,9 @@ export class SignatureQueue {
     const orders = this.#orders;
     let end = orders.ends.at(-1) ?? 0;
     for (const part of parts) {
-      orders.parts.push(part);
+      if (end + part.length > this.#messages.length)
+        this.#messages = Buffer.concat([this.#messages], 2 * (end + part.length));
+      this.#messages.set(part, end);
       end += part.length;
     }
     orders.ends.push(end);
@@ -100,8 +102,8 @@ export class SignatureQueue {
   }
 
   #close<T>(items: readonly T[]): Waiting<T> {
-    const { parts, ends, targets, offsets } = this.#orders;
+    const { ends, targets, offsets } = this.#orders;
     this.#orders = new Orders();
-    return { batch: batchOf(Buffer.concat(parts), ends), targets, offsets, items };
+    return { batch: batchOf(this.#messages.subarray(0, ends.at(-1) ?? 0), ends), targets, offsets, items };
   }
 }

@@ -9,7 +9,7 @@ export interface SoundKeys {
 }
 
 const DIGITS = 43;
-const CANDIDATE = /(?<![\w+/])[A-Za-z0-9+/]{43}(?:=|(?![\w+/=]))/g;
+const CANDIDATE = /public["']?: +["']?([\w+/]{43}=?)/g;
 const PADDING = 0x3d;
 const PROBES = 4;
 const WINDOW = 2 ** 20;
@@ -40,12 +40,12 @@ function readsAsWritten(text: string): boolean {
   }
 }
 
-/** Enters every word of the files that is a sound key in standard Base64. */
+/** Enters the sound keys that follow `public:` in standard Base64. */
 export function findSoundKeys({ bytes, slots }: SoundKeys): void {
   const all = Buffer.from(bytes.buffer);
   for (let start = 0; start < all.length; start += WINDOW) {
-    for (const { 0: text, index } of all.toString('latin1', start, start + WINDOW).matchAll(CANDIDATE)) {
-      const offset = start + index;
+    for (const { 0: whole, 1: text = '', index } of all.toString('latin1', start, start + WINDOW).matchAll(CANDIDATE)) {
+      const offset = start + index + whole.length - text.length;
       const isCut = text.length === DIGITS && all[offset + DIGITS] === PADDING;
       if (isCut || !readsAsWritten(text)) continue;
       let slot = slotOf(text, slots);

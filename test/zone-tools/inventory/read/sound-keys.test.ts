@@ -26,7 +26,9 @@ it('knows a word only as readPublicKey reads it', () => {
       fc.constantFrom('', '', '=', 'A'),
     )
     .map(([n, head, length, tail]) => head + bytesOf(n).toString('base64').slice(head.length, length) + tail);
-  const file = fc.array(fc.tuple(word, fc.constantFrom('', ' ', '\n', '"'))).map((words) => words.flat().join(''));
+  const file = fc
+    .array(fc.tuple(fc.constantFrom('public: ', '"public": "'), word, fc.constantFrom('', '=', '\n', '"')))
+    .map((words) => words.flat().join(''));
   let known = 0;
   fc.assert(
     fc.property(fc.array(file, { maxLength: 3 }), fc.array(word, { minLength: 50 }), (files, words) => {
