@@ -13,14 +13,18 @@ import { StoredNodes } from './stored-nodes.js';
 /** Each run of a segment starts with its number of records and of bytes. */
 const RUN_HEADER_BYTES = 6;
 
+let packed = Buffer.alloc(0);
+
+/** The next call overwrites the result. */
 function packRuns(runs: readonly RecordRun[]): Buffer {
-  return Buffer.concat(
-    runs.flatMap(({ count, bytes }) => {
-      const header = Buffer.allocUnsafe(RUN_HEADER_BYTES);
-      header.writeUInt32BE(bytes.length, header.writeUInt16BE(count));
-      return [header, bytes];
-    }),
-  );
+  const length = runs.reduce((sum, { bytes }) => sum + RUN_HEADER_BYTES + bytes.length, 0);
+  if (length > packed.length) packed = Buffer.alloc(2 * length);
+  let at = 0;
+  for (const { count, bytes } of runs) {
+    at = packed.writeUInt32BE(bytes.length, packed.writeUInt16BE(count, at));
+    at += bytes.copy(packed, at);
+  }
+  return packed.subarray(0, length);
 }
 
 /** The runs are overwritten as the iteration goes on. */

@@ -1,18 +1,29 @@
 /**
  * Reads the plainest YAML, which is what large inventories are written in, several times faster than the full parser:
- * indented `name: value` and `- name: value` lines whose values are one word or one simple quotation.
+ * indented `name: value` and `- name: value` lines whose values are one word, one simple quotation or a bracketed list of names.
  */
 import { MAX_DEPTH } from './limits.js';
 import { closeNode, makeNode, type Node, scalarNode } from './yaml-node.js';
 
 /** Indentation, then perhaps a dash, a name, a value and a comment. A word neither starts nor ends with an indicator. */
 const LINE =
-  /( *)(?:(- +)?(\w[\w.-]{0,200}):(?:( +)(?:([\w+/](?:[!-~]*[!-9;-~])?)|"([ !#-[\]-~]*)"|'([ -&(-~]*)'))?)?(?: *|(?:(?<![^ \n])| +)#[ -~]*)(?:\r?\n|$)/y;
+  /( *)(?:(- +)?(\w[\w.-]{0,200}):(?:( +)(?:([\w+/](?:[!-~]*[!-9;-~])?)|"([ !#-[\]-~]*)"|'([ -&(-~]*)'|(\[[\w., -]{1,500}\])))?)?(?: *|(?:(?<![^ \n])| +)#[ -~]*)(?:\r?\n|$)/y;
 
 interface Open {
   readonly node: Node;
   readonly indent: number;
   readonly children: Node[];
+}
+
+const NAME_LIST = /^\[ *\w[\w.-]*(?:, *\w[\w.-]*)* *\]$/;
+
+function nameList(text: string, at: number): Node {
+  const list = makeNode('list', at);
+  closeNode(
+    list,
+    [...text.matchAll(/[\w.-]+/g)].map(({ 0: name, index }) => scalarNode(at + index, name, true, false)),
+  );
+  return list;
 }
 
 /** Returns undefined for any other text, valid or not. */
@@ -45,7 +56,7 @@ export function parsePlainYaml(text: string, base: number): Node | undefined {
   for (LINE.lastIndex = 0; LINE.lastIndex < text.length;) {
     const start = LINE.lastIndex;
     const line = LINE.exec(text);
-    if (!line || open.length >= MAX_DEPTH - 2) return undefined;
+    if (!line || open.length >= MAX_DEPTH - 3) return undefined;
     const dash = line[2];
     const name = line[3];
     if (name === undefined) continue;
@@ -66,10 +77,14 @@ export function parsePlainYaml(text: string, base: number): Node | undefined {
 
     const value = line[5] ?? line[6] ?? line[7];
     const valueAt = base + keyAt + name.length + 1 + (line[4]?.length ?? 0);
+    const list = line[8];
+    if (list !== undefined && !NAME_LIST.test(list)) return undefined;
     const node =
-      value === undefined
-        ? (awaiting = makeNode('empty', base + keyAt))
-        : scalarNode(valueAt, value, line[5] !== undefined, false);
+      list !== undefined
+        ? nameList(list, valueAt)
+        : value === undefined
+          ? (awaiting = makeNode('empty', base + keyAt))
+          : scalarNode(valueAt, value, line[5] !== undefined, false);
     node.key = name;
     node.keyAt = base + keyAt;
     top.children.push(node);

@@ -33,8 +33,11 @@ it('reads plain YAML exactly as the full parser does, or not at all', () => {
         ' x # note',
         ' # note',
         ' +a/b= ',
+        ' [a.b, null]',
+        ' [ a-,1 ] # note',
       ),
     },
+    fc.string({ unit: fc.constantFrom(...'aa, .-'), maxLength: 5 }).map((inside) => ` [${inside}]`),
     fc.string({ unit: fc.constantFrom(...' a:#"\'-,&*[{\\\t|>%é'), maxLength: 5 }),
   );
   const line = fc.oneof(
