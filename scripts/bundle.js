@@ -7,10 +7,22 @@ import { join } from 'node:path';
 import { build } from 'esbuild';
 
 const SCOUT = 'dist/zone-tools/inventory/read/key-scout-worker.js';
-/** By name: the files of its threads, which are looked for beside the code that starts them. */
+const alias = { 'string-width': './scripts/ascii-width.js' };
+/** `threads` are looked for beside the code that starts them. */
 const BUNDLES = {
-  quick: [SCOUT],
-  bulk: [SCOUT, 'dist/server/publish/worker.js', 'dist/zone-tools/dnssec/signature-worker.js'],
+  quick: {
+    threads: [SCOUT],
+    alias: { ...alias, lmdb: './scripts/lazy-lmdb.js' },
+    minifySyntax: true,
+    minifyWhitespace: true,
+  },
+  // Not minified, so that a server's stack traces stay readable.
+  bulk: {
+    threads: [SCOUT, 'dist/server/publish/worker.js', 'dist/zone-tools/dnssec/signature-worker.js'],
+    alias,
+    external: ['lmdb', 'pino', 'prom-client'],
+    splitting: true,
+  },
 };
 
 function licenceOf(folder) {
@@ -19,7 +31,7 @@ function licenceOf(folder) {
   return `${name} ${version}\n\n${readFileSync(join(folder, licence), 'utf8').trim()}\n`;
 }
 
-for (const [name, threads] of Object.entries(BUNDLES)) {
+for (const [name, { threads, ...own }] of Object.entries(BUNDLES)) {
   const outdir = `dist/${name}`;
   rmSync(outdir, { recursive: true, force: true });
   const options = {
@@ -28,16 +40,12 @@ for (const [name, threads] of Object.entries(BUNDLES)) {
     bundle: true,
     platform: 'node',
     format: 'esm',
-    external: ['lmdb', 'pino', 'prom-client'],
-    alias: { 'string-width': './scripts/ascii-width.js' },
-    minifySyntax: name === 'quick',
-    // A server's stack traces stay readable.
-    minifyWhitespace: name === 'quick',
     metafile: true,
+    ...own,
   };
   const results = [
-    await build({ ...options, entryPoints: [`dist/cli/${name}.js`], splitting: true }),
-    await build({ ...options, entryPoints: threads }),
+    await build({ ...options, entryPoints: [`dist/cli/${name}.js`] }),
+    await build({ ...options, entryPoints: threads, splitting: false }),
   ];
   const inputs = results.flatMap(({ metafile }) => Object.keys(metafile.inputs));
   const packages = new Set(inputs.flatMap((path) => /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(path) ?? []));
