@@ -29,9 +29,9 @@ export const isLoneRecord = (node: PackedNode): boolean =>
   node.length > 0 && node.length === RECORD_HEADER_BYTES + node.readUInt16BE(8);
 
 /** Each type once, in order. */
-export function typesOf(node: PackedNode): number[] {
+export function typesOf(node: PackedNode | undefined): number[] {
   const types: number[] = [];
-  for (let at = 0; at < node.length; at += RECORD_HEADER_BYTES + node.readUInt16BE(at + 8)) {
+  for (let at = 0; node && at < node.length; at += RECORD_HEADER_BYTES + node.readUInt16BE(at + 8)) {
     const type = node.readUInt16BE(at);
     if (type !== types.at(-1)) types.push(type);
   }

@@ -4,7 +4,13 @@ import { type PackedNode, packNode, unpackNode } from '../../dns/node.js';
 import { Type } from '../../dns/record.js';
 import { isNewerSerial, nextSerial } from '../../dns/serial.js';
 import { readSoa, withSerial } from '../../dns/soa.js';
-import { inKeyOrder, type NodeChange, type NodeChanges, overlaid } from '../../zone-tools/dnssec/node-changes.js';
+import {
+  inKeyOrder,
+  type NodeChange,
+  type NodeChanges,
+  overlaid,
+  withApex,
+} from '../../zone-tools/dnssec/node-changes.js';
 import { NodeSigner, refreshTime } from '../../zone-tools/dnssec/node-signer.js';
 import {
   denialTtl,
@@ -104,7 +110,7 @@ export class ZoneWriter {
   /** A first version reads nothing from the store, so each name is compiled, signed and stored in one pass. */
   #first(content: ZoneContent, round: Round | undefined): Iterable<NodeChange> {
     if (round) return signNewZone(this.#apex, content, round.signing, round.signer);
-    return overlaid([[this.#apex, content.top]], content.below);
+    return withApex(this.#apex, content.top, content.below);
   }
 
   #amended(top: PackedNode, changes: NodeChanges, refresh: string[], round: Round | undefined): Iterable<NodeChange> {

@@ -1,3 +1,4 @@
+import type { NameKey } from '../../dns/name.js';
 import type { PackedNode } from '../../dns/node.js';
 
 /** By name or chain key; undefined removes. */
@@ -23,4 +24,10 @@ export function* overlaid(under: Iterable<NodeChange>, over: Iterable<NodeChange
   } finally {
     rest.return?.();
   }
+}
+
+/** A whole zone in key order. */
+export function* withApex(apex: NameKey, top: PackedNode, below: Iterable<NodeChange>): Generator<NodeChange> {
+  yield [apex, top];
+  yield* below;
 }

@@ -37,12 +37,12 @@ export function* signNames(
   for (const [key, node] of changes) {
     while (!key.startsWith(path.at(-1)?.key ?? '')) path.pop();
     for (let end = path.at(-1)?.key.length ?? key.length; (end = key.indexOf('\0', end) + 1) > 0 && end < key.length;) {
-      const between = base.get(key.slice(0, end));
-      enter(key.slice(0, end), between ? typesOf(between) : []);
+      const between = key.slice(0, end);
+      enter(between, typesOf(base.get(between)));
     }
     if (node) present.push(key);
     else removed.add(key);
-    const types = node ? typesOf(node) : [];
+    const types = typesOf(node);
     if (!enter(key, types) || !node) {
       yield [key, node];
       continue;

@@ -5,7 +5,7 @@ import { type PackedNode, packNode, typesOf, unpackNode } from '../../dns/node.j
 import { type NodeRecord, Type } from '../../dns/record.js';
 import { negativeTtl } from '../../dns/soa.js';
 import { DenialChain } from './denial-chain.js';
-import { inKeyOrder, type NodeChange, type NodeChanges, overlaid } from './node-changes.js';
+import { inKeyOrder, type NodeChange, type NodeChanges, withApex } from './node-changes.js';
 import { isSignature, type NodeSigner } from './node-signer.js';
 import { NO_NODES, type OrderedNodes } from './ordered-nodes.js';
 import { diverts, signNames } from './sign-names.js';
@@ -21,7 +21,6 @@ export interface ZoneContent {
 }
 
 const contentOf = (node: PackedNode): NodeRecord[] => unpackNode(node).filter((record) => !isSignature(record));
-const typesAt = (node: PackedNode | undefined): number[] => (node ? typesOf(node) : []);
 
 /** A node as it was before signing. */
 export const withoutSignatures = (node: PackedNode): PackedNode => packNode(contentOf(node));
@@ -58,14 +57,14 @@ export function judgeNode(node: PackedNode, linkTtl: number, signer: NodeSigner)
 
 /** Whether a zone whose apex changes so needs another chain. */
 function changesChain(old: PackedNode | undefined, top: PackedNode): boolean {
-  const before = typesAt(old);
+  const before = typesOf(old);
   return !before.includes(Type.DNSKEY) || before.includes(Type.NSEC3PARAM) !== typesOf(top).includes(Type.NSEC3PARAM);
 }
 
 /** A delegation that comes or goes decides whether the names below it are signed. */
 function* namesBelowCuts(apex: NameKey, base: OrderedNodes, changes: NodeChanges): Generator<NameKey> {
   for (const [cut, node] of changes) {
-    if (diverts(typesAt(node), cut === apex) === diverts(typesAt(base.get(cut)), cut === apex)) continue;
+    if (diverts(typesOf(node), cut === apex) === diverts(typesOf(base.get(cut)), cut === apex)) continue;
     for (let key = base.after(cut); key?.startsWith(cut); key = base.after(key)) if (!isChainKey(apex, key)) yield key;
   }
 }
@@ -151,7 +150,7 @@ export function signNewZone(
 ): Iterable<NodeChange> {
   const chain = new DenialChain(apex, NO_NODES, signing.denial, denialTtl(top));
   function* drafts(): Generator<NodeChange> {
-    yield* signNames(NO_NODES, overlaid([[apex, top]], below), chain, signer);
+    yield* signNames(NO_NODES, withApex(apex, top, below), chain, signer);
     yield* signLinks(apex, NO_NODES, chain, signer);
   }
   return signer.queue.whenSigned(drafts(), 2 * size);

@@ -7,7 +7,7 @@ import { withSerial } from '../../dns/soa.js';
 import { NodeSigner } from '../dnssec/node-signer.js';
 import { orderedNodes } from '../dnssec/ordered-nodes.js';
 import { dnssecOf } from '../dnssec/settings.js';
-import { type NodeChange, type NodeChanges, overlaid } from '../dnssec/node-changes.js';
+import { type NodeChange, type NodeChanges, withApex } from '../dnssec/node-changes.js';
 import { denialTtl, judgeNode, signChanges, signNewZone, withKeys, withoutSignatures } from '../dnssec/sign-zone.js';
 import type { Signing } from '../dnssec/signing.js';
 import { noZoneKeys, type ZoneKeyring } from '../dnssec/zone-keyring.js';
@@ -51,12 +51,13 @@ function signedText(
 
   const changes: NodeChanges = new Map();
   const refresh: string[] = [];
-  const linkTtl = denialTtl(topWith(idle));
+  const idleTop = topWith(idle);
+  const linkTtl = denialTtl(idleTop);
   for (const [key, node] of nodes) {
     if (!isChainKey(apex, key)) changes.set(key, undefined);
     if (judgeNode(node, linkTtl, signer) !== 'good') refresh.push(key);
   }
-  for (const [key, node] of overlaid([[apex, topWith(idle)]], below)) {
+  for (const [key, node] of withApex(apex, idleTop, below)) {
     const before = nodes.get(key);
     if (before && node?.equals(withoutSignatures(before))) changes.delete(key);
     else changes.set(key, node);
